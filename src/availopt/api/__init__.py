@@ -1,0 +1,1 @@
+"""What Python programs use: a study with its analyses."""

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits, compiled kernels, workers, progress and plain data."""

@@ -1,0 +1,1 @@
+"""The command line. Only this package prints, and it imports the rest when a command runs."""

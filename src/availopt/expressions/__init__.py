@@ -1,0 +1,1 @@
+"""The expression language: syntax, units, laws, and evaluation over batches."""

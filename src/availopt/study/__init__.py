@@ -1,0 +1,1 @@
+"""A study, compiled once and then evaluated over batches of designs."""
