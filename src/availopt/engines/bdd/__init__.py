@@ -1,0 +1,1 @@
+"""Boolean functions of independent leaves, held as binary decision diagrams."""
