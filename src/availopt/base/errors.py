@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 Key = tuple[str | int, ...]
 """A path in a study, such as ("models", "rx", "failure_rate")."""
+
+Places = Mapping[Key, tuple[str, int | None]]
+"""The file and line of keys. The empty key gives the study's own file."""
 
 
 def key_text(key: Key) -> str:
@@ -38,8 +41,18 @@ class InputError(AvailoptError):
         return type(self), (self.message, self.key, self.file, self.line)
 
     def under(self, *prefix: str | int) -> InputError:
-        """The same error, with its key read from `prefix`. One that names a file is complete already."""
-        return self if self.file else type(self)(self.message, (*prefix, *self.key))
+        """The same error, with its key read from `prefix`.
+
+        One that names a file is complete already, as is one whose key starts with an empty part.
+        """
+        return self if self.file or self.key[:1] == ("",) else type(self)(self.message, (*prefix, *self.key))
+
+    def at(self, places: Places) -> InputError:
+        """The same error, with the file and line of its key or of the nearest key above it."""
+        for length in range(len(self.key), -1, -1) if self.file is None else ():
+            if self.key[:length] in places:
+                return type(self)(self.message, self.key, *places[self.key[:length]])
+        return self
 
     def each(self) -> Sequence[InputError]:
         """The single errors that this one stands for."""
@@ -66,6 +79,9 @@ class InputErrors(InputError):
 
     def under(self, *prefix: str | int) -> InputError:
         return InputErrors([error.under(*prefix) for error in self.errors])
+
+    def at(self, places: Places) -> InputError:
+        return InputErrors([error.at(places) for error in self.errors])
 
     def each(self) -> Sequence[InputError]:
         return self.errors

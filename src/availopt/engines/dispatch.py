@@ -17,7 +17,9 @@ _ENGINES = {
     "exact": "chain.engine:ChainEngine",
     "sequences": "sequences.engine:SequenceEngine",
     "simulation": "simulation.engine:SimulationEngine",
+    "quick_repair": "sequences.engine:QuickRepairEngine",
 }
+_AUTO = ("exact", "sequences", "simulation")
 
 
 class Dispatch:
@@ -31,7 +33,7 @@ class Dispatch:
         return self._engines[method]
 
     def answer(self, job: Job) -> list[Figure]:
-        methods = list(_ENGINES) if job.options.method == "auto" else [job.options.method]
+        methods = _AUTO if job.options.method == "auto" else [job.options.method]
         figures = self._through(methods, job)
         notes = job.systems[job.which[0]].notes
         return [replace(figure, notes=(*notes, *figure.notes)) for figure in figures] if notes else figures

@@ -67,6 +67,9 @@ class LoneScope(Scope):
     def row_names(self, table: str) -> Sequence[str]:
         raise InputError(f"unknown table '{table}'. To use a table, put the model in a Study.")
 
+    def table_of(self, tree: Node) -> str | None:
+        return None
+
     def is_fixed(self, tree: Node) -> bool:
         return True
 
@@ -78,7 +81,7 @@ def measure_alone(model: Model, name: str) -> Callable[..., Any]:
         written = [*(Text(str(text)) for text in given[:named]), *(Number(0) for _ in given[named:])]
         asked = read_measure(model, Call(name, tuple(written), model="model"))
         scope = LoneScope(Settings(seed, Workers(jobs), describe=True))
-        times = None if asked.time is None else _times(scope, given[-1])
+        times = None if asked.time is None else _times(given[-1])
         figure = model.solver().answer(scope, [asked.at(None if times is None else times.reshape(1, -1))])[0]
         for fault in (*scope.faults, *figure.faults):
             raise fault.error
@@ -93,12 +96,22 @@ def measure_alone(model: Model, name: str) -> Callable[..., Any]:
     return measure
 
 
-def _times(scope: Scope, given: object) -> FloatArray:
+def read_time(written: object, key: Key) -> float:
+    """A time in hours, from a number or an expression without names, such as "10 y"."""
+    try:
+        time = float(LoneScope().numbers(Formula.of(written).tree)[0])
+        if not 0 <= time < np.inf:
+            raise InputError(f"expected a time that is finite and not negative, not {time:g}.")
+    except InputError as error:
+        raise error.under(*key) from None
+    return time
+
+
+def _times(given: object) -> FloatArray:
     written = np.asarray(given, object)
-    times = np.array([scope.numbers(Formula.of(time).tree, ("t",))[0] for time in written.ravel()])
-    if not times.size or (times < 0).any() or np.isinf(times).any():
-        raise InputError("expected times that are finite and not negative.", ("t",))
-    return times.reshape(written.shape)
+    if not written.size:
+        raise InputError("the list of times is empty.", ("t",))
+    return np.array([read_time(time, ("t",)) for time in written.ravel()]).reshape(written.shape)
 
 
 def _result(figure: Figure, shape: tuple[int, ...]) -> Any:

@@ -27,7 +27,7 @@ from availopt.expressions.tree import Call, Node, Number, Operation, names_in
 from availopt.models.fields import Formula
 from availopt.models.model import Scope
 from availopt.models.structures import UnknownValueError
-from availopt.models.translation import Named, Translation
+from availopt.models.translation import Named, OwnNames, Translation
 
 _LARGEST = 1e300
 _USUAL_RANGES = ((0, _LARGEST), (1 / _LARGEST, _LARGEST), (0, 1), (-_LARGEST, _LARGEST))
@@ -107,6 +107,7 @@ class Record:
     shapes: dict[Node, float] = field(default_factory=dict)
     checks: dict[tuple[Node, float, float], Check] = field(default_factory=dict)
     variables: list[tuple[str, int]] = field(default_factory=list)
+    own: dict[int, OwnNames] = field(default_factory=dict)
     drafts: list[_Draft] = field(default_factory=list)
     pending: list[tuple[Term, str]] = field(default_factory=list)
     """Conditions on the state, which go to the next transition."""
@@ -251,14 +252,17 @@ class Lowering:
             raise check.error(value)
 
     def reads_own(self, tree: Node) -> bool:
-        return Translation.reads(tree, self.names)
+        return self._own().read_by(tree)
+
+    def _own(self) -> OwnNames:
+        return self._record.own.setdefault(id(self.names), OwnNames(self.names))
 
     def _may_read_own(self, formula: Formula | Node) -> bool:
         return isinstance(formula, Node) or formula.own
 
     def _translated(self, formula: Formula | Node, key: Key, outside: Translation.Outside) -> Term:
-        names = self.names if self._may_read_own(formula) else {}
-        translation = Translation(self.terms, names, outside, lambda tree: self.shape(tree, key))
+        own = self._own() if self._may_read_own(formula) else OwnNames({})
+        translation = Translation(self.terms, own, outside, lambda tree: self.shape(tree, key))
         try:
             return translation.scalar(_tree(formula))
         except InputError as error:

@@ -14,7 +14,7 @@ from availopt.base.diagram import Diagram
 from availopt.base.errors import InputError, Key
 from availopt.base.sheets import Sheet
 from availopt.engines.questions import MEASURES, Fault, Figure, Question, Settings, Signature
-from availopt.expressions.tree import Node
+from availopt.expressions.tree import Index, Node, Text
 from availopt.models.fields import Keys
 
 
@@ -69,6 +69,14 @@ class Scope(ABC):
         """The rows of a table. `table.column['row']` is then an expression for one cell."""
 
     @abstractmethod
+    def table_of(self, tree: Node) -> str | None:
+        """The table over which an expression of the study is a vector."""
+
+    def in_row(self, tree: Node, table: str, row: str) -> Node:
+        """An expression for one row, if it is a vector over that table; else the expression itself."""
+        return Index(tree, Text(row)) if self.table_of(tree) == table else tree
+
+    @abstractmethod
     def is_fixed(self, tree: Node) -> bool:
         """Whether an expression has one value for every design and sample that this solver will meet."""
 
@@ -117,6 +125,9 @@ class Model(Keys, ABC):
     takes_models: ClassVar[bool] = False
     """Whether its own expressions may name other models, as the leaves of a tree."""
 
+    takes_vectors: ClassVar[bool] = False
+    """Whether it reads a table's rows by itself, as repeated parts do."""
+
     for_each: str | None = None
 
     @abstractmethod
@@ -129,6 +140,10 @@ class Model(Keys, ABC):
     def used_models(self) -> Iterator[tuple[Key, str]]:
         """Models that it names in keys that are not expressions."""
         return iter(())
+
+    def facts(self) -> Mapping[str, Any]:
+        """What every result must say of it, such as a setting that changes its figures."""
+        return {}
 
     def warnings(self) -> Iterator[InputError]:
         """Likely slips, for `check`."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from itertools import islice
 
 from availopt.base.errors import InputError, suggest
 from availopt.engines import circuit as op
@@ -24,8 +25,31 @@ _REDUCTIONS = {
 }  # fmt: skip
 
 
-def _head(name: str) -> str:
-    return name.partition(".")[0].partition("[")[0]
+class OwnNames:
+    """Tells which expressions read a model's names, to which more may be added."""
+
+    def __init__(self, names: dict[str, Named]) -> None:
+        self.names = names
+        self._heads: set[str] = set()
+        self._seen = 0
+
+    def read_by(self, tree: Node) -> bool:
+        """Whether an expression reads one of them, or something dotted or indexed under one."""
+        if isinstance(tree, Name):
+            return tree.id in self.names
+        if (
+            isinstance(tree, Attribute | Index)
+            and isinstance(tree.base, Name)
+            and self._is_head(tree.base.id)
+        ):
+            return True
+        return any(map(self.read_by, tree.children))
+
+    def _is_head(self, name: str) -> bool:
+        added = islice(reversed(self.names), len(self.names) - self._seen)
+        self._heads.update(path.partition(".")[0].partition("[")[0] for path in added)
+        self._seen = len(self.names)
+        return name in self._heads
 
 
 class Translation:
@@ -33,24 +57,11 @@ class Translation:
 
     Outside = Callable[[Node], Term]
 
-    def __init__(
-        self, terms: Terms, names: Mapping[str, Named], outside: Outside, shape: Callable[[Node], float]
-    ) -> None:
+    def __init__(self, terms: Terms, own: OwnNames, outside: Outside, shape: Callable[[Node], float]) -> None:
         self.terms = terms
-        self.names = names
+        self.own = own
         self.outside = outside
         self.shape = shape
-
-    @staticmethod
-    def reads(tree: Node, names: Mapping[str, Named]) -> bool:
-        """Whether an expression reads one of the names, or something dotted or indexed under one."""
-        if isinstance(tree, Name):
-            return tree.id in names
-        if isinstance(tree, Attribute | Index) and isinstance(tree.base, Name):
-            head = tree.base.id
-            if str(tree) in names or any(_head(name) == head for name in names):
-                return True
-        return any(Translation.reads(child, names) for child in tree.children)
 
     def scalar(self, tree: Node) -> Term:
         value = self.value(tree)
@@ -61,7 +72,7 @@ class Translation:
     def value(self, tree: Node) -> Named:
         if isinstance(tree, Number):
             return self.terms.of(tree.value)
-        if not self.reads(tree, self.names) and (names_in(tree) or isinstance(tree, Text)):
+        if not self.own.read_by(tree) and (names_in(tree) or isinstance(tree, Text)):
             return self.outside(tree)
         if isinstance(tree, Operation):
             value = self.operation(tree)
@@ -75,9 +86,9 @@ class Translation:
 
     def named(self, tree: Node) -> Named:
         path = self.path(tree)
-        if path not in self.names:
-            raise InputError(f"unknown name '{path}'.{suggest(path, self.names)}")
-        return self.names[path]
+        if path not in self.own.names:
+            raise InputError(f"unknown name '{path}'.{suggest(path, self.own.names)}")
+        return self.own.names[path]
 
     def path(self, tree: Node) -> str:
         match tree:
@@ -92,7 +103,7 @@ class Translation:
         raise InputError(f"'{tree}' has no parts.")
 
     def operation(self, tree: Operation) -> Named:
-        if tree.operator == "if" and not self.reads(tree.args[0], self.names):
+        if tree.operator == "if" and not self.own.read_by(tree.args[0]):
             # The branch that a design does not take may have no value for it.
             return self.value(tree.args[1] if self.shape(tree.args[0]) else tree.args[2])
         return self.each(tree.operator, [self.value(arg) for arg in tree.args])

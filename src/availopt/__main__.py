@@ -1,0 +1,6 @@
+"""`python -m availopt`."""
+
+from availopt.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,197 @@
+"""A study and its analyses."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from availopt.base.errors import InputError
+from availopt.base.parallel import Workers
+from availopt.engines.questions import Settings
+from availopt.formats import study_file
+from availopt.formats.source import Source
+from availopt.models.alone import read_time
+from availopt.models.model import Model
+from availopt.study import checks, explanation
+from availopt.study.compiled import CompiledStudy
+from availopt.study.evaluation import Evaluation, evaluate
+from availopt.study.variables import Variable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from availopt.search.objective import Objective
+    from availopt.search.optimum import Optimum
+    from availopt.search.sweep import Sweep
+
+Values = Mapping[str, Any]
+
+
+class Study:
+    """The tables of a study file, under the same names. Each entry is an object or a dict of its keys.
+
+    Analyses take `seed`, `jobs` and `cluster` as the commands do. A `design` gives values to variables or
+    parameters by name; the others keep their start.
+    """
+
+    def __init__(
+        self,
+        *,
+        title: str = "",
+        description: str = "",
+        tables: Values | None = None,
+        libraries: Any = None,
+        types: Values | None = None,
+        parameters: Values | None = None,
+        variables: Mapping[str, Variable | Values] | None = None,
+        models: Mapping[str, Model | Values] | None = None,
+        outputs: Mapping[str, str | float | Callable[..., Any]] | None = None,
+        optimize: Values | None = None,
+        uncertainty: Values | None = None,
+        dispersion: Values | None = None,
+        spares: Values | None = None,
+    ) -> None:
+        document = {key: value for key, value in locals().items() if key != "self" and value is not None}
+        self._study = study_file.compile_objects(document, Source(Path()))
+
+    @classmethod
+    def _of(cls, compiled: CompiledStudy) -> Study:
+        study = cls.__new__(cls)
+        study._study = compiled
+        return study
+
+    def __repr__(self) -> str:
+        definition = self._study.definition
+        parts = (f"{key}={list(getattr(definition, key))}" for key in ("variables", "models", "outputs"))
+        return f"Study(title={definition.title!r}, {', '.join(parts)})"
+
+    def with_values(self, design: Values | None = None, /, **values: Any) -> Study:
+        """A copy with parameters replaced and variables pinned, as by `--set`."""
+        return self._of(self._study.with_values({**(design or {}), **values}))
+
+    def check(self) -> list[str]:
+        """Warnings of likely slips. Errors are raised."""
+        return checks.check(self._study, Settings())
+
+    def evaluate(
+        self,
+        design: Values | None = None,
+        /,
+        *,
+        seed: int = 0,
+        jobs: int = 1,
+        cluster: str | None = None,
+        **values: Any,
+    ) -> Evaluation:
+        """All the outputs of one design."""
+        study = self._study
+        parameters, variables = study.sorted_values({**(design or {}), **values})
+        refilled = {
+            name: np.array([value], float)
+            for name, value in parameters.items()
+            if isinstance(value, numbers.Real) and study.can_refill(name)
+        }
+        study = study.with_values({name: value for name, value in parameters.items() if name not in refilled})
+        return evaluate(study, study.space.point(variables), _settings(seed, jobs, cluster), refilled)
+
+    def evaluate_many(
+        self, designs: Any, *, seed: int = 0, jobs: int = 1, cluster: str | None = None
+    ) -> pd.DataFrame:
+        """The outputs of each row of a DataFrame whose columns are variables or parameters.
+
+        A design that cannot be evaluated has NaN outputs, and its reason in the column `error`.
+        """
+        from availopt.api.frames import evaluate_frame
+
+        return evaluate_frame(self._study, designs, _settings(seed, jobs, cluster))
+
+    def explain(
+        self,
+        design: Values | None = None,
+        *,
+        time: float | str = "1 y",
+        models: Sequence[str] = (),
+        seed: int = 0,
+    ) -> explanation.Explanations:
+        """Why the models of one design fail: cut sets, importance, sequences and the properties of nets."""
+        study = self._study.with_values(design or {})
+        return explanation.explain(
+            study, study.space.point(), _settings(seed), read_time(time, ("time",)), models
+        )
+
+    def optimize(
+        self,
+        *,
+        seed: int = 0,
+        jobs: int = 1,
+        cluster: str | None = None,
+        method: str | None = None,
+        evaluations: int | None = None,
+        time_limit: float | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+    ) -> Optimum:
+        """The best design found, or the closest if none is `feasible`. `time_limit` is in seconds."""
+        from availopt.search.optimize import optimize
+
+        return optimize(
+            self._study,
+            _settings(seed, jobs, cluster),
+            method=method,
+            evaluations=evaluations,
+            time_limit=time_limit,
+            checkpoint=None if checkpoint is None else Path(checkpoint),
+            resume=resume,
+        )
+
+    def objective(self, *, seed: int = 0) -> Objective:
+        """The study as a plain function, for your own SciPy or Optuna code."""
+        from availopt.search.objective import Objective
+
+        return Objective(self._study, _settings(seed))
+
+    def sweep(
+        self,
+        over: Mapping[str, Sequence[Any]],
+        *,
+        optimize: bool = False,
+        seed: int = 0,
+        jobs: int = 1,
+        cluster: str | None = None,
+    ) -> Sweep:
+        """The outputs over a grid of one or two quantities, optimising again at each point if asked."""
+        from availopt.search.sweep import sweep
+
+        return sweep(self._study, _settings(seed, jobs, cluster), over, optimize=optimize)
+
+    def disperse(
+        self,
+        design: Values | None = None,
+        *,
+        samples: int | None = None,
+        seed: int = 0,
+        jobs: int = 1,
+        cluster: str | None = None,
+    ) -> Any:
+        """The spread that [uncertainty] gives to the outputs of one design."""
+        from availopt.dispersion.disperse import disperse
+
+        study = self._study.with_values(design or {})
+        return disperse(study, study.space.point(), _settings(seed, jobs, cluster), samples=samples)
+
+
+def load(path: str | os.PathLike[str]) -> Study:
+    """Read a study file, a study's folder, or a model file (.xml, .pnml, .pnpro)."""
+    return Study._of(study_file.load(Path(path))[0])
+
+
+def _settings(seed: int, jobs: int = 1, cluster: str | None = None) -> Settings:
+    for name, value, least in (("seed", seed, 0), ("jobs", jobs, 1)):
+        if not isinstance(value, numbers.Integral) or not least <= int(value) < 2**63:
+            raise InputError(f"expected a whole number of at least {least}, not {value!r}.", (name,))
+    return Settings(int(seed), Workers(int(jobs), cluster))

@@ -1,0 +1,93 @@
+"""From a study file, a model file or Python objects to a compiled study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from availopt.base.errors import InputError
+from availopt.base.table import Table
+from availopt.expressions.units import YEAR
+from availopt.formats.source import Source
+from availopt.formats.toml import read_toml
+from availopt.models.model import Model
+from availopt.models.registry import type_of
+from availopt.study.compiled import CompiledStudy
+from availopt.study.definition import check_format, read_definition
+
+_MODEL_FILES = {".xml": "openpsa", ".pnml": "net_files", ".pnpro": "net_files"}
+_INCLUDERS = {"fault_tree": "openpsa", "petri_net": "net_files"}
+
+
+def is_model_file(path: Path) -> bool:
+    return path.suffix.lower() in _MODEL_FILES
+
+
+def load(path: Path, time: float = YEAR) -> tuple[CompiledStudy, Source]:
+    """A folder stands for its study.toml. A bare fault tree gets the output `unavailability` at `time`."""
+    path = path / "study.toml" if path.is_dir() else path
+    source = Source(path.parent, str(path))
+    source.files.append(path)
+    if is_model_file(path):
+        document = _format(_MODEL_FILES[path.suffix.lower()]).study_document(path, source)
+        if "tree" in document.get("models", {}):
+            document["outputs"] = {
+                **document.get("outputs", {}),
+                "unavailability": f"tree.unavailability({time!r})",
+            }
+    else:
+        document, lines = read_toml(path)
+        source.places.update({key: (str(path), line) for key, line in lines.items()})
+    return compile_document(document, source), source
+
+
+def compile_objects(document: dict[str, Any], source: Source) -> CompiledStudy:
+    """The same for a document given from Python, which is left as it is."""
+
+    def copied(value: Any) -> Any:
+        if isinstance(value, Model) and getattr(value, "file", None) is not None:
+            return {"type": type_of(value), **value.to_table()}
+        if isinstance(value, Mapping):
+            return {key: copied(item) for key, item in value.items()}
+        return [copied(item) for item in value] if isinstance(value, list) else value
+
+    return compile_document(copied(document), source)
+
+
+def compile_document(document: dict[str, Any], source: Source) -> CompiledStudy:
+    """Read the files that a document names, and raise all its errors together."""
+    try:
+        check_format(document)
+        for module in _includers(document):
+            _format(module).include(document, source)
+    except InputError as error:
+        raise error.at(source.places) from None
+
+    def read_table(written: object) -> Table:
+        table: Table = _format("tables").read_table(written, source)
+        return table
+
+    definition, errors = read_definition(document, read_table)
+    return CompiledStudy(definition, source.places, errors)
+
+
+def _format(module: str) -> Any:
+    return import_module(f"availopt.formats.{module}")
+
+
+def _includers(document: Mapping[str, Any]) -> Iterator[str]:
+    if "libraries" in document or "types" in document:
+        yield "libraries"
+    models = document.get("models")
+    tables = (
+        [model for model in models.values() if isinstance(model, Mapping)]
+        if isinstance(models, Mapping)
+        else []
+    )
+    yield from (
+        module
+        for kind, module in _INCLUDERS.items()
+        if any(t.get("type") == kind and "file" in t for t in tables)
+    )
