@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
-from typing import Annotated, Literal
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from availopt.base.errors import InputError, Key, suggest
+from availopt.engines.questions import MEASURES, Figure, Question, refusal
 from availopt.engines.system import MEMORY_NAMES, UNLIMITED
 from availopt.engines.terms import Term
 from availopt.expressions.parser import parse
-from availopt.expressions.tree import Name, Operation, substitute
+from availopt.expressions.tree import Name, Operation, names_in, substitute
+from availopt.models.assembly import assemble
+from availopt.models.composition import (
+    Assembly,
+    Coloured,
+    ColourSet,
+    ColourSets,
+    Composed,
+    Reference,
+    Type,
+    head_of,
+)
 from availopt.models.fields import Delay, Formula, Keys, OwnFormula, checked, described
 from availopt.models.lowering import IMMEDIATE, Branch, Lowering
-from availopt.models.state import StateModel
+from availopt.models.model import Scope, Solver
+from availopt.models.state import StateModel, StateSolver
 
 _SUMS_TO_ONE = parse("abs(total - 1) <= 1e-9")
 
@@ -32,7 +46,24 @@ def _weights(arcs: object) -> object:
     return dict(Counter(places))
 
 
-Arcs = Annotated[dict[str, Formula], BeforeValidator(lambda arcs: checked(_weights, arcs))]
+Arcs = Annotated[dict[Reference, Formula], BeforeValidator(lambda arcs: checked(_weights, arcs))]
+
+
+class Place(Coloured):
+    """A place for each colour."""
+
+    tokens: Formula = Formula.of(0)
+
+
+def _place(given: object) -> Formula | Place:
+    return Place.read(given) if isinstance(given, Mapping | Place) else Formula.of(given)
+
+
+Tokens = Annotated[
+    Formula | Place,
+    PlainValidator(lambda given: checked(_place, given), json_schema_input_type=Formula | Place),
+    PlainSerializer(lambda place: place.to_table() if isinstance(place, Place) else place.written),
+]
 
 
 class Outcome(Keys):
@@ -40,7 +71,7 @@ class Outcome(Keys):
     to: Arcs = Field(default_factory=dict)
 
 
-class Transition(Keys):
+class Transition(Coloured):
     from_: Arcs = Field({}, alias="from")
     to: Arcs = Field(default_factory=dict)
     inhibit: Arcs = Field(default_factory=dict)
@@ -58,11 +89,11 @@ class Transition(Keys):
         if self.outcomes == ():
             yield InputError("at least one outcome is needed.", ("outcomes",))
 
-    def arcs(self) -> Iterator[tuple[Key, str]]:
-        """Each place that it names, with the key of the arc."""
+    def arcs(self) -> Iterator[tuple[Key, Reference]]:
+        """Each place that it names, with the key that names it."""
         ends: dict[Key, Arcs] = {("from",): self.from_, ("to",): self.to, ("inhibit",): self.inhibit}
         ends |= {("outcomes", at, "to"): outcome.to for at, outcome in enumerate(self.outcomes or ())}
-        return (((*key, place), place) for key, arcs in ends.items() for place in arcs)
+        return ((key, place) for key, arcs in ends.items() for place in arcs)
 
     def lower(self, into: Lowering, name: str, key: Key, places: Mapping[str, Term]) -> None:
         def tokens(arcs: Arcs, *where: str | int) -> dict[Term, int]:
@@ -100,30 +131,115 @@ class Transition(Keys):
         )
 
 
-class PetriNet(StateModel):
-    """Places that hold tokens, and transitions that move them after a delay."""
+class Net(Assembly):
+    """What a net and a subnet both hold."""
+
+    named: ClassVar[tuple[str, ...]] = ("places", "define")
 
     up: OwnFormula | None = None
-    places: dict[str, Formula]
+    colours: ColourSets = Field(default_factory=dict)
+    places: dict[str, Tokens] = Field(default_factory=dict)
     transitions: dict[str, Transition] = Field(default_factory=dict)
+    define: dict[str, OwnFormula] = Field(default_factory=dict)
+    """Names for conditions and counts over the marking."""
 
-    def own_names(self) -> Collection[str]:
-        return self.places.keys()
+    def colour_sets(self) -> Mapping[str, ColourSet]:
+        return self.colours
+
+    def references(self) -> Iterator[tuple[Key, Reference]]:
+        yield from super().references()
+        for name, transition in self.transitions.items():
+            yield from ((("transitions", name, *key), place) for key, place in transition.arcs())
+
+    def net_errors(self, ports: Collection[str] = ()) -> Iterator[InputError]:
+        for name in self.define.keys() & self.places.keys():
+            yield InputError(f"'{name}' is also a place. Rename one.", ("define", name))
+        known = dict.fromkeys((*self.places, *ports, *self.parts))
+        for name, transition in self.transitions.items():
+            for key, place in transition.arcs():
+                tree = place.tree(known)
+                is_choice = isinstance(tree, Operation) and tree.operator == "if"
+                if not is_choice and head_of(tree) not in known:
+                    advice = suggest(head_of(tree) or place, known)
+                    yield InputError(f"unknown place '{place}'.{advice}", ("transitions", name, *key))
+
+
+class Subnet(Net, Type):
+    itself: ClassVar[tuple[str, str]] = ("up", "define")
 
     def errors(self) -> Iterator[InputError]:
         yield from super().errors()
-        for name, transition in self.transitions.items():
-            for key, place in transition.arcs():
-                if place not in self.places:
-                    advice = suggest(place, self.places)
-                    yield InputError(f"unknown place '{place}'.{advice}", ("transitions", name, *key[:-1]))
+        yield from self.net_errors(self.ports)
 
-    def lower(self, into: Lowering) -> None:
-        places = {
-            name: into.variable(name, into.count(tokens, ("places", name)))
-            for name, tokens in self.places.items()
-        }
-        for name, transition in self.transitions.items():
-            transition.lower(into, name, ("transitions", name), places)
-        if self.up is not None:
-            into.down = ~into.condition(self.up, ("up",))
+
+class PetriNet(Net, Composed, StateModel):
+    """Places that hold tokens, and transitions that move them after a delay."""
+
+    types: dict[str, Subnet] = Field(default_factory=dict)
+
+    def errors(self) -> Iterator[InputError]:
+        yield from super().errors()
+        yield from self.net_errors()
+        if not self.places and not self.parts:
+            yield InputError("a net needs 'places', 'parts' or a 'file'.")
+
+    def is_flat(self) -> bool:
+        plain = (place in self.places for _, place in self.references())
+        return super().is_flat() and all(plain)
+
+    def warnings(self) -> Iterator[InputError]:
+        if self.is_flat():
+            used = {str(place) for _, place in self.references()}
+            used |= {name for _, formula in self.formulas() if formula.own for name in names_in(formula.tree)}
+            for name in self.places:
+                if name not in used:
+                    yield InputError("no arc or condition uses this place.", ("places", name))
+
+    def lower(self, into: Lowering, fused: Mapping[str, Term] | None = None) -> None:
+        """`fused` gives variables of a larger system to stand for some of the places."""
+        built = assemble(self, into)
+        net, places = built.model, dict(fused or {})
+        into.names.update(places)
+        for name, tokens in net.places.items():
+            if name not in places:
+                count = tokens.tokens if isinstance(tokens, Place) else tokens
+                places[name] = into.variable(name, into.count(count, built.key(("places", name))))
+        for name in net._definitions(into):
+            into.names[name] = into.structural(net.define[name], built.key(("define", name)))
+        for name, transition in net.transitions.items():
+            key = built.key(("transitions", name))
+            for end, place in transition.arcs():
+                if place not in places:
+                    raise into.error(f"'{place}' is not a place.", (*key, *end))
+            transition.lower(into, name, key, places)
+        if net.up is not None:
+            into.down = ~into.condition(net.up, ("up",))
+        built.publish(into)
+
+    def _definitions(self, into: Lowering) -> list[str]:
+        """Each after those that it uses."""
+        uses = {name: [n for n in names_in(f.tree) if n in self.define] for name, f in self.define.items()}
+        try:
+            return list(TopologicalSorter(uses).static_order())
+        except CycleError as cycle:
+            raise into.error(
+                f"circular definition: {' -> '.join(cycle.args[1][::-1])}.", ("define",)
+            ) from None
+
+    def solver(self) -> Solver:
+        return _WithoutUp(self) if self.up is None else StateSolver(self)
+
+
+class _WithoutUp(StateSolver):
+    """A net with no `up` would otherwise pass for one that never fails."""
+
+    def answer(self, scope: Scope, questions: Sequence[Question]) -> list[Figure]:
+        answerable = [question for question in questions if question.measure not in MEASURES]
+        figures = iter(super().answer(scope, answerable) if answerable else ())
+        advice = "needs the condition 'up'. Add it, or ask for probability('condition')."
+        return [
+            refusal(scope.size, q, InputError(f"{q.measure}() {advice}"))
+            if q.measure in MEASURES
+            else next(figures)
+            for q in questions
+        ]
