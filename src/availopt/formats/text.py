@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from availopt.base.errors import InputError, suggest
@@ -19,10 +20,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What other code pages look like when read as Windows-1252: a run of accented letters, an accented capital
+# after a small letter, or a rare sign inside a word.
+_GARBLED = re.compile(
+    r"[À-ÖØ-öø-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÖØ-öø-ÿ]{3}(?![A-Za-z])|[a-z][À-ÖØ-ÞŠŽŒŸ]|[‚ƒ„†‡ˆ‰‹›¤¦¨¬¯¸˜][^\W\d]"
+    r"|[a-z][‚ƒ„†‡ˆ‹¤¦¨¬¯¸˜]|[A-Za-z][³¹£¥¿±¶¼¾][a-z]|[\xa1-\xff]{6}"
+)
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    return decode(read_bytes(path), str(path), encoding)
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), str(path))
 
 
 def read_bytes(path: Path) -> bytes:
@@ -46,17 +53,51 @@ def _nearest_file(path: Path) -> str:
     return advice if "Did you mean" in advice else ""
 
 
-def decode(content: bytes, file: str, encoding: str | None = None) -> str:
-    """A byte-order mark outranks `encoding`. With neither, UTF-8 is tried and then Windows-1252."""
+def decode(content: bytes, file: str, encoding: str | None = None, *, choosable: bool = False) -> str:
+    """A byte-order mark outranks `encoding`. With neither, UTF-8 is tried and then Windows-1252.
+
+    `choosable` says whether a message may advise the key `encoding`.
+    """
     stated = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _utf16(content)
-    for name in [stated] if stated else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(name)
-        except (UnicodeError, LookupError):
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff")
-    raise InputError(f"not {stated or 'a'} text file. Save it as UTF-8.", file=file)
+    try:
+        text = content.decode(stated or "utf-8")
+        text.encode()  # a few codecs let lone surrogates through
+    except UnicodeError as error:
+        if stated:
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"not valid {stated} text. Save it again as UTF-8.", (), file, line) from None
+        text = _western(content, file, choosable)
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding '{stated}'. An example is \"cp1251\".", ("encoding",)) from None
+    if "\0" in text:
+        raise InputError("not a text file. Save it as text, in UTF-8.", file=file)
+    return text.lstrip("\ufeff")
+
+
+def _western(content: bytes, file: str, choosable: bool) -> str:
+    """Windows-1252, unless the words come out garbled: names must not change unseen."""
+    text = content.decode("cp1252", "replace")
+    garbled = re.search("\ufffd", text) or _GARBLED.search(text)
+    if not garbled or "\0" in text:
+        return text
+    start = text.rfind("\n", 0, garbled.start()) + 1
+    shown = text[max(start, garbled.start() - 15) : garbled.end() + 15].split("\n")[0].strip()
+    advice = f', or name its code page, as in encoding = "{_likely_encoding(content)}"' if choosable else ""
+    raise InputError(
+        f"the text is neither UTF-8 nor Windows-1252, in which it would read '{shown}'. "
+        f"Save it as UTF-8{advice}.",
+        file=file,
+        line=text.count("\n", 0, start) + 1,
+    )
+
+
+def _likely_encoding(content: bytes) -> str:
+    """Only ever offered as advice, since a few names are too little to tell code pages apart."""
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5", "mac_roman", "cp850"]
+    best = from_bytes(content[:100_000], cp_isolation=pages).best()
+    return best.encoding if best else "cp1250"
 
 
 def _utf16(content: bytes) -> str | None:
