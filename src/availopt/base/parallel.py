@@ -2,12 +2,63 @@
 
 from __future__ import annotations
 
+import atexit
+import functools
+import os
+import pickle
+import signal
+import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from availopt.base import progress
+from availopt.base.errors import InputError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
+
+DEATHS = 3
+"""How many times workers may die on one piece of work before it is given up."""
+CONNECTION_SECONDS = 10
+
+
+class Shipped(Generic[Item, Done]):
+    """A function that is pickled once and unpickled once by each worker, which keeps what it has cached.
+
+    `Workers.map` wraps its function so. A caller that maps the same function again and again wraps it itself.
+    """
+
+    def __init__(self, function: Callable[[Item], Done]) -> None:
+        self._function = function
+
+    def __call__(self, item: Item) -> Done:
+        return self._function(item)
+
+    @functools.cached_property
+    def _pickled(self) -> bytes:
+        from joblib.externals.loky.backend.reduction import dumps
+
+        return bytes(dumps(self._function))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial, (_call_shipped, self._pickled)
+
+
+def _call_shipped(pickled: bytes, item: object) -> object:
+    return _unpickled(pickled, threading.get_ident())(item)
+
+
+@functools.lru_cache(maxsize=16)
+def _unpickled(pickled: bytes, thread: int) -> Any:
+    """Each thread has its own copy, because a function's caches are not safe to share."""
+    return pickle.loads(pickled)
 
 
 @dataclass(frozen=True)
@@ -16,6 +67,7 @@ class Workers:
 
     jobs: int = 1
     cluster: str | None = None
+    """The address of a dask.distributed scheduler, which then does the work instead of local `jobs`."""
 
     def map(
         self, function: Callable[[Item], Done], items: Iterable[Item], *, threads: bool = False
@@ -23,11 +75,159 @@ class Workers:
         """`function` of each item, in order, as they finish.
 
         `threads` suits work that stays inside a kernel. On a cluster everything is sent to its workers, so
-        the function and the items must always pickle.
+        the function and the items must always pickle. Items are read only a little ahead of the results, so
+        they may be endless and the caller may stop early. If a worker dies, only unfinished items are redone.
         """
-        if self.jobs == 1:
+        if self.cluster is not None:
+            return _on_cluster(self.cluster, _shipped(function), items)
+        remaining = iter(items)
+        first = list(islice(remaining, 2))
+        items = chain(first, remaining)
+        if self.jobs == 1 or len(first) < 2:
             return map(function, items)
-        import joblib
+        if threads:
+            return _on_threads(self.jobs, function, items)
+        return _on_processes(self.jobs, _shipped(function), items)
 
-        pool = joblib.Parallel(self.jobs, prefer="threads" if threads else None, return_as="generator")
-        return iter(pool(joblib.delayed(function)(item) for item in items))
+
+def _shipped(function: Callable[[Item], Done]) -> Callable[[Item], Done]:
+    return function if isinstance(function, Shipped) else Shipped(function)
+
+
+def _in_order(
+    executor: Callable[[], Executor], function: Callable[[Item], Done], items: Iterable[Item], ahead: int
+) -> Iterator[Done]:
+    """Keep `ahead` items under way.
+
+    `executor` is asked anew each time, so that it can replace a broken one.
+    """
+    from concurrent.futures import BrokenExecutor, Future
+
+    def submit(item: Item) -> tuple[Item, Future[Done]]:
+        try:
+            return item, executor().submit(function, item)
+        except BrokenExecutor as error:
+            failed: Future[Done] = Future()
+            failed.set_exception(error)
+            return item, failed
+
+    def is_lost(future: Future[Done]) -> bool:
+        return isinstance(future.exception(), BrokenExecutor)
+
+    remaining = iter(items)
+    pending: deque[tuple[Item, Future[Done]]] = deque()
+    deaths = 0
+    try:
+        while True:
+            pending.extend(map(submit, islice(remaining, ahead - len(pending))))
+            if not pending:
+                return
+            if not is_lost(pending[0][1]):
+                deaths = 0
+                yield pending.popleft()[1].result()
+                continue
+            deaths += 1
+            if deaths == DEATHS:
+                raise InputError("worker processes keep dying, perhaps for want of memory. Lower --jobs.")
+            progress.notice("A worker process died. Its work is being done again.")
+            lost = [is_lost(future) for _, future in pending]
+            pending = deque(submit(job[0]) if redo else job for job, redo in zip(pending, lost, strict=True))
+    finally:
+        for _, future in pending:
+            future.cancel()
+
+
+def _on_threads(jobs: int, function: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(jobs) as pool:
+        yield from _in_order(lambda: pool, function, items, 2 * jobs)
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:
+        threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _on_processes(jobs: int, function: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+    """On joblib's pool of processes, which stays alive from one call to the next."""
+    from joblib.externals.loky import get_reusable_executor
+
+    single_threaded = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = functools.partial(
+        get_reusable_executor,
+        jobs,
+        timeout=300,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env=single_threaded,
+    )
+    try:
+        yield from _in_order(pool, function, items, 3 * jobs)
+    except KeyboardInterrupt:
+        pool().shutdown(wait=True, kill_workers=True)
+        raise
+
+
+@functools.cache
+def _client(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--cluster needs dask. Install it with: pip install 'availopt[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        advice = "Start one with `dask scheduler`, and give the address that it prints."
+        raise InputError(f"--cluster: no scheduler answers at '{address}' ({error}). {advice}") from None
+    atexit.register(client.close)
+    _check_workers(client, address)
+    return client
+
+
+def _check_workers(client: Any, address: str) -> None:
+    """Workers with another version could give other numbers, so they are refused."""
+    from availopt.base.version import __version__
+
+    if not client.nthreads():
+        progress.notice(f"Waiting for a worker. Start one with: dask worker {address}")
+        client.wait_for_workers(1)
+
+    def installed() -> str:
+        try:
+            from availopt.base.version import __version__
+        except ImportError:
+            return "none"
+        return __version__
+
+    for worker, version in client.run(installed, on_error="ignore").items():
+        if version != __version__:
+            raise InputError(
+                f"--cluster: the worker {worker} needs availopt {__version__} installed, and has {version}."
+            )
+
+
+def _on_cluster(address: str, function: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+    """The scheduler gives a dead worker's unfinished items to the others."""
+    from concurrent.futures import CancelledError
+
+    client = _client(address)
+    import distributed
+
+    try:
+        executor = client.get_executor(pure=False)
+        slots = max(sum(client.nthreads().values()), 1)
+        yield from _in_order(lambda: executor, functools.partial(function), items, 3 * slots)
+    except distributed.KilledWorker:
+        raise InputError("--cluster: workers keep dying on the same work. See their logs.") from None
+    except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
+        _client.cache_clear()
+        raise InputError(f"--cluster: the scheduler at '{address}' was lost ({error!r}).") from None

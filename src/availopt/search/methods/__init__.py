@@ -1,0 +1,1 @@
+"""Methods of optimisation. They see only numbers, and know nothing of studies or of dependability."""
