@@ -1,0 +1,1 @@
+"""Monte Carlo simulation of transition systems, plain and accelerated."""
