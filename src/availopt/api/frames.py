@@ -49,7 +49,7 @@ def _by_value(column: pd.Series, encode: Callable[[Any], float]) -> FloatArray:
     if column.dtype == object:
         column = column.astype(str)  # lists and dicts have no hash
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    return np.array([encode(value) for value in values], float)[codes]
+    return np.array([encode(value) for value in values], float).take(np.asarray(codes, np.intp))
 
 
 def _encoded(dimension: Dimension, column: pd.Series) -> FloatArray:

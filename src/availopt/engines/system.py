@@ -29,6 +29,9 @@ LAW_NAMES = (
 
 MEMORY_NAMES = ("enabling", "age", "resample")
 ENABLING, AGE, RESAMPLE = range(3)
+SERVICE = 3
+"""For a life in service, on a transition with no inputs: as AGE while only its guard is false, but an
+inhibitor drops the clock, even in a state that lasts no time. No key of a study asks for it."""
 
 UNLIMITED = 2**30
 

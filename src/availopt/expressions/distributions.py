@@ -24,13 +24,16 @@ class Distribution:
 
     def _either(self, method: str, at_point: Any, *at: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
-            return np.where(self.is_point, at_point, getattr(self._law, method)(*at)).astype(float)
+            return np.asarray(np.where(self.is_point, at_point, getattr(self._law, method)(*at)), float)
 
     def cdf(self, t: FloatArray) -> FloatArray:
         return self._either("cdf", t >= self.point, t)
 
     def survival(self, t: FloatArray) -> FloatArray:
         return self._either("sf", t < self.point, t)
+
+    def log_survival(self, t: FloatArray) -> FloatArray:
+        return self._either("logsf", np.where(t < self.point, 0.0, -np.inf), t)
 
     def density(self, t: FloatArray) -> FloatArray:
         """Zero for a point, whose mass is in no density."""

@@ -153,7 +153,7 @@ class CompiledStudy:
             uncertainty=uncertainty and uncertainty.without(parameters),
             pins={**definition.pins, **pins},
         )
-        moved = {("parameters", name): ("the value set", None) for name in parameters}
+        moved: Places = {("parameters", name): ("the value set", None) for name in parameters}
         return CompiledStudy(changed, {**self.places, **moved})
 
     def _formula(self, name: str, value: Any) -> Formula:

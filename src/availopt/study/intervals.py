@@ -85,7 +85,8 @@ def _combined(
         reach = np.where(np.isnan(ends), np.inf, side * ends).max(axis=1)
         furthest = np.maximum(reach.max(axis=0), side * value)
         steps = np.where(reach > side * value, reach - side * value, 0)
-        bound = np.fmax(side * value + _length(steps * np.where(slopes, slopes, 1), moves), furthest)
+        bound = side * value + _length(steps * np.where(slopes, slopes, 1), moves)
+        bound = np.where(np.isnan(bound), furthest, bound)
         # With every figure at one end, a value that they all move the same way is as far as it can go. That
         # also shows what no single move does, such as the product of two figures for which nothing was seen.
         corner = np.fmax(np.fmax(side * all_low, side * all_high), furthest)

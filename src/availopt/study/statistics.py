@@ -71,7 +71,8 @@ def _sampled(batch: Batch, designs: IntArray) -> Iterator[tuple[Batch, int]]:
 
 def _figure(batch: Batch, call: Call) -> Figure:
     ends: list[list[FloatArray]] = [[], [], []]
-    methods, notes, bounded = [], {}, False
+    notes: dict[str, None] = {}
+    methods, bounded = ["approximation"], False
     for sampled, samples in _sampled(batch, np.arange(batch.size)):
         value = sampled.value(call.args[0])
         levels = sampled.value(call.args[-1])[::samples]
@@ -82,6 +83,7 @@ def _figure(batch: Batch, call: Call) -> Figure:
                 )
         methods.append(sampled.method(call.args[0]))
         notes |= dict.fromkeys(note for a in sampled.measures.answers.values() for note in a.figure.notes)
+        notes[f"estimated on {samples:,} samples of [uncertainty], the same for every design."] = None
         bounded |= sampled.uncertain
     value, low, high = (np.concatenate(end) for end in ends)
     return Figure(

@@ -71,7 +71,7 @@ class Real(Variable):
         start: Any = None,
         for_each: str | None = None,
     ) -> None:
-        Keys.__init__(self, real=(low, high), log=log, start=start, for_each=for_each)
+        super().__init__(real=(low, high), log=log, start=start, for_each=for_each)
 
 
 class Integer(Variable):
@@ -80,14 +80,14 @@ class Integer(Variable):
     def __init__(
         self, low: int | str, high: int | str, *, start: Any = None, for_each: str | None = None
     ) -> None:
-        Keys.__init__(self, integer=(low, high), start=start, for_each=for_each)
+        super().__init__(integer=(low, high), start=start, for_each=for_each)
 
 
 class Binary(Variable):
     """True or false."""
 
     def __init__(self, *, start: Any = None, for_each: str | None = None) -> None:
-        Keys.__init__(self, binary=True, start=start, for_each=for_each)
+        super().__init__(binary=True, start=start, for_each=for_each)
 
 
 class Choice(Variable):
@@ -96,4 +96,4 @@ class Choice(Variable):
     def __init__(
         self, options: str | Sequence[Option], *, start: Any = None, for_each: str | None = None
     ) -> None:
-        Keys.__init__(self, choice=options, start=start, for_each=for_each)
+        super().__init__(choice=options, start=start, for_each=for_each)
