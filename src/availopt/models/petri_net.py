@@ -9,12 +9,13 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from availopt.base.diagram import Diagram
 from availopt.base.errors import InputError, Key, suggest
 from availopt.engines.questions import MEASURES, Figure, Question, refusal
-from availopt.engines.system import MEMORY_NAMES, UNLIMITED
+from availopt.engines.system import MEMORY_NAMES, UNLIMITED, TransitionSystem
 from availopt.engines.terms import Term
 from availopt.expressions.parser import parse
-from availopt.expressions.tree import Name, Operation, names_in, substitute
+from availopt.expressions.tree import Name, Node, Operation, names_in, substitute
 from availopt.models.assembly import assemble
 from availopt.models.composition import (
     Assembly,
@@ -27,9 +28,9 @@ from availopt.models.composition import (
     head_of,
 )
 from availopt.models.fields import Delay, Formula, Keys, OwnFormula, checked, described
-from availopt.models.lowering import IMMEDIATE, Branch, Lowering
-from availopt.models.model import Scope, Solver
-from availopt.models.state import StateModel, StateSolver
+from availopt.models.lowering import IMMEDIATE, Branch, Lowering, Record
+from availopt.models.model import Explanation, Scope, Solver
+from availopt.models.state import Lowered, StateModel, StateSolver
 
 _SUMS_TO_ONE = parse("abs(total - 1) <= 1e-9")
 
@@ -228,6 +229,36 @@ class PetriNet(Net, Composed, StateModel):
 
     def solver(self) -> Solver:
         return _WithoutUp(self) if self.up is None else StateSolver(self)
+
+    def for_design(self, scope: Scope) -> tuple[PetriNet, TransitionSystem]:
+        """The flat net of a scope's one design, and its system with every value built in."""
+        into = _OneDesign(Record(scope, 0, {}))
+        self.lower(into)
+        return assemble(self, _OneDesign(Record(scope, 0, {}))).model, into.system()
+
+    def explanation(self, scope: Scope, lowered: Lowered, time: float) -> Explanation:
+        from availopt.models.net_analysis import explain_net
+
+        found = explain_net(self.for_design(scope)[1], self.max_states)
+        if self.up is None or found.facts.get("endless_firings"):
+            return found
+        try:
+            return found | super().explanation(scope, lowered, time)
+        except InputError as error:
+            return found | Explanation(notes=[f"no sequences: {error.message}"])
+
+    def diagram(self, scope: Scope, lowered: Lowered) -> Diagram:
+        from availopt.models.net_drawing import net_diagram
+
+        flat, system = self.for_design(scope)
+        return net_diagram(system, flat.transitions)
+
+
+class _OneDesign(Lowering):
+    """Makes no parameters, so a rate that is zero in this design removes its firings."""
+
+    def quantity(self, formula: Formula | Node, key: Key) -> Term:
+        return self.structural(formula, key)
 
 
 class _WithoutUp(StateSolver):

@@ -1,0 +1,1 @@
+"""What holds of a Petri net whatever its delays."""

@@ -1,0 +1,1 @@
+"""The parts of `maintenance_tree`: its elements, their behaviour, and their drawing."""
