@@ -25,6 +25,7 @@ from availopt.study.variables import Variable
 if TYPE_CHECKING:
     import pandas as pd
 
+    from availopt.api.walk import Walk
     from availopt.search.objective import Objective
     from availopt.search.optimum import Optimum
     from availopt.search.sweep import Sweep
@@ -124,6 +125,12 @@ class Study:
             study, study.space.point(), _settings(seed), read_time(time, ("time",)), models
         )
 
+    def step(self, model: str | None = None, design: Values | None = None) -> Walk:
+        """Walk a state model by hand. Name it if the study has several."""
+        from availopt.api.walk import start_walk
+
+        return start_walk(self._study.with_values(design or {}), model)
+
     def optimize(
         self,
         *,
@@ -157,7 +164,7 @@ class Study:
 
     def sweep(
         self,
-        over: Mapping[str, Sequence[Any]],
+        over: Mapping[str, Sequence[Any] | None],
         *,
         optimize: bool = False,
         seed: int = 0,
@@ -185,9 +192,12 @@ class Study:
         return disperse(study, study.space.point(), _settings(seed, jobs, cluster), samples=samples)
 
 
-def load(path: str | os.PathLike[str]) -> Study:
-    """Read a study file, a study's folder, or a model file (.xml, .pnml, .pnpro)."""
-    return Study._of(study_file.load(Path(path))[0])
+def load(path: str | os.PathLike[str], values: Values | None = None, *, time: float | str = "1 y") -> Study:
+    """Read a study file, a study's folder, or a model file (.xml, .pnml, .pnpro).
+
+    `values` are set as by `--set`, and `time` is the mission time of a fault tree file.
+    """
+    return Study._of(study_file.load(Path(path), read_time(time, ("time",)), values)[0])
 
 
 def _settings(seed: int, jobs: int = 1, cluster: str | None = None) -> Settings:

@@ -60,7 +60,7 @@ def open_study(path: Path, values: Sequence[str] | None, time: str = "1 y") -> C
     """The study with `--set` applied, so that `study.space.point()` is the design asked for."""
     from availopt.formats.study_file import load
 
-    return load(path, hours(time))[0].with_values(assignments(values))
+    return load(path, hours(time), assignments(values))[0]
 
 
 def settings(seed: int, jobs: int | None, cluster: str | None = None) -> Settings:

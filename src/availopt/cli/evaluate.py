@@ -12,7 +12,8 @@ def command(
     study: common.StudyPath,
     values: common.Set = None,
     time: Annotated[
-        str | None, typer.Option(metavar="T", help="The mission time of a model file.", show_default="1 y")
+        str | None,
+        typer.Option(metavar="T", help="The mission time of a fault tree file.", show_default="1 y"),
     ] = None,
     seed: common.Seed = 0,
     jobs: common.Jobs = None,
@@ -23,12 +24,12 @@ def command(
 
     STUDY may also be a model file: Open-PSA (.xml), PNML (.pnml) or GreatSPN (.pnpro).
     """
-    from availopt.formats.study_file import is_model_file
+    from availopt.formats.study_file import is_tree_file
     from availopt.study.evaluation import evaluate
 
-    if time is not None and not is_model_file(study):
+    if time is not None and not is_tree_file(study):
         raise InputError(
-            "--time is for a model file. A study gives its times in [outputs]; change one with --set."
+            "--time is for a fault tree file. A study gives its times in [outputs]; change one with --set."
         )
     compiled = common.open_study(study, values, time or "1 y")
     terminal.show(evaluate(compiled, compiled.space.point(), common.settings(seed, jobs, cluster)), as_json)

@@ -63,7 +63,8 @@ def _fold(operation: int, arguments: IntArray, start: int, stop: int, values: Fl
 
 
 @loop_kernel
-def _function(operation: int, a: float, b: float) -> float:
+def function_value(operation: int, a: float, b: float) -> float:
+    """The operations from POWER on. Those of one argument ignore `b`."""
     if operation == POWER:
         return math.pow(a, b)
     if operation == FLOOR_DIVIDE:
@@ -108,7 +109,7 @@ def node_value(circuit: Circuit, values: FloatArray, node: int) -> float:
         return 1.0 if a == b else 0.0
     if operation == SUBTRACT:
         return a - b
-    return a / b if operation == DIVIDE else _function(operation, a, b)
+    return a / b if operation == DIVIDE else function_value(operation, a, b)
 
 
 @loop_kernel

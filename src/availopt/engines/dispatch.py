@@ -17,6 +17,7 @@ _ENGINES = {
     "exact": "chain.engine:ChainEngine",
     "sequences": "sequences.engine:SequenceEngine",
     "simulation": "simulation.engine:SimulationEngine",
+    "phase_type": "chain.engine:ChainEngine",
     "quick_repair": "sequences.engine:QuickRepairEngine",
 }
 _AUTO = ("exact", "sequences", "simulation")

@@ -117,6 +117,8 @@ class TransitionSystem:
     """The transitions behind each subject of `firings` and `firing_rate` that is asked."""
     shown: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     """What to show of a state when stepping through: heading, then name, then node."""
+    merged: bool = False
+    """Whether its count of states is the one after merging equivalent ones."""
     notes: tuple[str, ...] = ()
     """What every figure of this system must say, such as an approximation made in lowering."""
 

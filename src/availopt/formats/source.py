@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from availopt.base.errors import Key
 
@@ -18,7 +19,9 @@ _TOKEN = re.compile(
 
 
 class Source:
-    def __init__(self, folder: Path, file: str | None = None) -> None:
+    def __init__(self, folder: Path, file: str | None = None, given: Mapping[str, Any] | None = None) -> None:
+        self.given = given or {}
+        """The values that will be set, which a model file may have left open."""
         self.folder = folder
         """What the study's paths are relative to."""
         self.places: dict[Key, tuple[str, int | None]] = {(): (file, None)} if file else {}

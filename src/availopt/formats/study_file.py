@@ -17,30 +17,28 @@ from availopt.models.registry import type_of
 from availopt.study.compiled import CompiledStudy
 from availopt.study.definition import check_format, read_definition
 
-_MODEL_FILES = {".xml": "openpsa", ".pnml": "net_files", ".pnpro": "net_files"}
 _INCLUDERS = {"fault_tree": "openpsa", "petri_net": "net_files"}
 
 
-def is_model_file(path: Path) -> bool:
-    return path.suffix.lower() in _MODEL_FILES
+def is_tree_file(path: Path) -> bool:
+    return path.suffix.lower() == ".xml"
 
 
-def load(path: Path, time: float = YEAR) -> tuple[CompiledStudy, Source]:
-    """A folder stands for its study.toml. A bare fault tree gets the output `unavailability` at `time`."""
+def load(
+    path: Path, time: float = YEAR, values: Mapping[str, Any] | None = None
+) -> tuple[CompiledStudy, Source]:
+    """Read a study and set `values`. A folder stands for its study.toml; `time` serves a bare fault tree."""
     path = path / "study.toml" if path.is_dir() else path
-    source = Source(path.parent, str(path))
+    source = Source(path.parent, str(path), values)
     source.files.append(path)
-    if is_model_file(path):
-        document = _format(_MODEL_FILES[path.suffix.lower()]).study_document(path, source)
-        if "tree" in document.get("models", {}):
-            document["outputs"] = {
-                **document.get("outputs", {}),
-                "unavailability": f"tree.unavailability({time!r})",
-            }
+    if is_tree_file(path):
+        document = _format("openpsa").study_document(path, source, time)
+    elif path.suffix.lower() in (".pnml", ".pnpro"):
+        document = _format("net_files").study_document(path, source)
     else:
         document, lines = read_toml(path)
         source.places.update({key: (str(path), line) for key, line in lines.items()})
-    return compile_document(document, source), source
+    return compile_document(document, source).with_values(source.given), source
 
 
 def compile_objects(document: dict[str, Any], source: Source) -> CompiledStudy:

@@ -112,6 +112,7 @@ class Record:
     pending: list[tuple[Term, str]] = field(default_factory=list)
     """Conditions on the state, which go to the next transition."""
     shown: dict[str, dict[str, Term]] = field(default_factory=dict)
+    merged: bool = False
     notes: list[str] = field(default_factory=list)
 
 
@@ -330,6 +331,10 @@ class Lowering:
         named = {self._prefix + name: term for name, term in terms.items()}
         self._record.shown.setdefault(heading, {}).update(named)
 
+    def merge_states(self) -> None:
+        """Have equivalent states merged, and counted as one."""
+        self._record.merged = True
+
     def note(self, text: str) -> None:
         """Something that every figure of this system must say."""
         self._record.notes.append(text)
@@ -358,6 +363,7 @@ class Lowering:
             {text: nodes[term] for text, term in observers.items()},
             {name: tuple(self.counted[name]) for name in counted},
             {head: {name: nodes[t] for name, t in terms.items()} for head, terms in record.shown.items()},
+            record.merged,
             tuple(dict.fromkeys(record.notes)),
         )
 

@@ -35,7 +35,7 @@ class Lowered(NamedTuple):
 class StateModel(Model):
     measures: ClassVar[Mapping[str, Signature]] = STATE_MEASURES
 
-    method: Literal["auto", "exact", "simulation", "sequences", "quick_repair"] = "auto"
+    method: Literal["auto", "exact", "simulation", "sequences", "quick_repair", "phase_type"] = "auto"
     histories: Formula | None = None
     precision: Formula | None = None
     acceleration: str | None = None

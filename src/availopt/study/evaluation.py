@@ -68,6 +68,12 @@ def flattened(values: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def design_sheet(design: Design, title: str = "Design") -> Sheet:
+    """Variables over the rows of one table stand side by side, if the design has no others."""
+    vectors = [value for value in design.values() if isinstance(value, Mapping)]
+    if vectors and len(vectors) == len(design) and all(list(each) == list(vectors[0]) for each in vectors):
+        return Sheet(
+            "design", title, ["row", *design], [[r, *(each[r] for each in vectors)] for r in vectors[0]]
+        )
     return Sheet("design", title, ["variable", "value"], list(flattened(design)))
 
 
