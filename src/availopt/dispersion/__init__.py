@@ -1,0 +1,1 @@
+"""What [uncertainty] does to a design: samples, their statistics, sensitivities, and designs compared."""
