@@ -1,0 +1,1 @@
+"""The report: one offline page with the decision first, then its evidence."""

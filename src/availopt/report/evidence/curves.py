@@ -1,0 +1,87 @@
+"""A model's unavailability, or whatever else the study asks of it, over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from availopt.base.arrays import FloatArray
+from availopt.base.errors import InputError, raise_all
+from availopt.base.sheets import Cell, Sheet
+from availopt.engines.questions import Question
+from availopt.expressions.tree import Name
+from availopt.report.evidence.subjects import Subject
+from availopt.study.batch import Batch
+
+_EXACT_STEPS, _SAMPLED_STEPS = 400, 25
+_BAND_SAMPLES, _BAND_POINTS = 256, 100
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Arrays have a line for each row of a `for_each` model, and else one."""
+
+    subject: Subject
+    method: str
+    times: FloatArray
+    labels: Sequence[str]
+    values: FloatArray
+    ends: tuple[FloatArray, FloatArray] | None
+    band: Mapping[str, Any] | None = None
+    """The quantiles over [uncertainty], at its own `times`."""
+
+    @property
+    def expression(self) -> str:
+        return str(self.subject.call(self.subject.curve, Name("t")))
+
+    def sheet(self) -> Sheet:
+        lines = {"": self.values, **dict(zip((" low", " high"), self.ends or (), strict=False))}
+        columns = ["hours", *(label + suffix for suffix in lines for label in self.labels)]
+        rows: list[list[Cell]] = np.vstack([self.times, *lines.values()]).T.tolist()
+        name = f"{self.subject.model}_{self.subject.curve}_over_time"
+        return Sheet(name, f"{self.expression}, {self.method}", columns, rows, detail=True)
+
+
+def find_curve(batch: Batch, subject: Subject, exact: bool) -> Curve:
+    """`exact` is how the model's outputs were found. Exact points are cheap, so they trace a saw-tooth."""
+    labels = batch.study.rows(subject.model) or [subject.model]
+    times = _times(subject.horizon, exact)
+    question = Question(subject.curve, times[None, :], subject.asked.subject)
+    (answer,) = batch.measures.answer(subject.model, [question])
+    figure = answer.figure
+    if np.isnan(figure.value).any():
+        raise_all(batch.study.located(error) for _, error in answer.why(np.ones(1, bool)))
+        raise InputError("it has no value at some times.")
+    if figure.low is not None and figure.high is not None:
+        return Curve(subject, answer.method, times, labels, figure.value, (figure.low, figure.high))
+    if answer.method in ("exact", "approximation"):
+        return Curve(subject, answer.method, times, labels, figure.value, None)
+    return _from_expressions(batch.again(), subject, labels)
+
+
+def _times(horizon: float, exact: bool) -> FloatArray:
+    """With a few more points at the start, where repairable systems settle."""
+    steps = _EXACT_STEPS if exact else _SAMPLED_STEPS
+    early = horizon / steps * np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2] if exact else [1 / 4, 1 / 2])
+    return np.union1d(np.linspace(0, horizon, steps + 1), early)
+
+
+def _from_expressions(batch: Batch, subject: Subject, labels: Sequence[str]) -> Curve:
+    """The intervals of simulated leaves reach a tree only through the study's expressions."""
+    times = _times(subject.horizon, exact=False)
+    calls = [subject.at(time) for time in times.tolist()]
+    values = np.vstack(batch.values(calls)).T
+    low, high = (np.vstack(ends).T for ends in zip(*batch.intervals(calls), strict=True))
+    return Curve(subject, batch.method(calls[-1]), times, labels, values, (low, high))
+
+
+def find_band(batch: Batch, curve: Curve) -> Mapping[str, Any]:
+    """Where the curve lies over [uncertainty]."""
+    from availopt.dispersion.bands import band
+
+    fewer = curve.times[:: max(len(curve.times) // _BAND_POINTS, 1)]
+    times = np.union1d(fewer, [*curve.times[:6], curve.times[-1]]).tolist()
+    return band(batch.study, batch.designs[0], batch.settings, curve.expression, times, samples=_BAND_SAMPLES)

@@ -1,0 +1,166 @@
+"""Where the cost goes, what drives the downtime, and how it moves over time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from availopt.report import charts
+from availopt.report.blocks import (
+    Bar,
+    Bars,
+    Block,
+    Chart,
+    Grid,
+    Paragraph,
+    figure_text,
+    scaled,
+    share_text,
+    time_text,
+)
+from availopt.report.evidence import Evidence
+from availopt.report.evidence.breakdown import Breakdown, Term
+from availopt.report.evidence.curves import Curve
+from availopt.report.evidence.levers import STEP, Levers
+
+_LARGEST = 8
+_MOST_TERMS = 15
+
+
+def breakdown_blocks(evidence: Evidence) -> list[Block]:
+    return [_breakdown(each) for each in evidence.breakdowns]
+
+
+def _breakdown(breakdown: Breakdown) -> Bars:
+    total, *terms = breakdown.terms
+    inexact = total.method != "exact"
+
+    def bar(term: Term) -> Bar:
+        ends = (
+            f"{figure_text(term.low, 3)} to {figure_text(term.high, 3)}"
+            if term.low < term.high
+            else term.method
+        )
+        texts = [figure_text(term.value, 4), share_text(term.value / total.value) if total.value else ""]
+        tone = "main" if term.depth == 1 else "part"
+        return Bar(term.label, 0, term.value, [*texts, *[ends] * inexact], term.depth - 1, tone)  # type: ignore[arg-type]
+
+    shown = list(_largest(terms, 1))
+    note = f"The terms of its expression, for this design. Method: {total.method}."
+    if len(shown) < len(terms):
+        note += f" The {len(terms) - len(shown):,} smallest are in the CSV file."
+    title = f"{total.label} = {figure_text(total.value)}"
+    return Bars(title, ["term", "value", "share", *["interval"] * inexact], scaled([*map(bar, shown)]), note)
+
+
+def _largest(terms: Sequence[Term], depth: int) -> Iterator[Term]:
+    """The largest terms of each sum, each followed by its own."""
+    starts = [at for at, term in enumerate(terms) if term.depth == depth]
+    for start, end in list(zip(starts, [*starts[1:], len(terms)], strict=False))[: _MOST_TERMS // depth + 1]:
+        yield terms[start]
+        yield from _largest(terms[start + 1 : end], depth + 1)
+
+
+def driver_blocks(evidence: Evidence) -> list[Block]:
+    blocks: list[Block] = []
+    for subject in evidence.subjects:
+        found: list[Block] = []
+        if subject.model in evidence.explanations:
+            time, explanation = evidence.explanations[subject.model]
+            found += _from_facts(subject.model, time, explanation.facts)
+        found += [_levers(each) for each in evidence.levers if each.model == subject.model]
+        blocks += found
+    notes = (note for s in evidence.subjects for note in _notes(evidence, s.model))
+    return [*blocks, *(Paragraph(note, "note") for note in notes)] if blocks else []
+
+
+def _notes(evidence: Evidence, model: str) -> Sequence[str]:
+    return evidence.explanations[model][1].notes if model in evidence.explanations else ()
+
+
+def _shares(title: str, columns: Sequence[str], rows: Sequence[tuple[str, float, float]], note: str) -> Bars:
+    bars = [
+        Bar(label, 0, share, [figure_text(chance, 3), share_text(share)]) for label, chance, share in rows
+    ]
+    return Bars(title, columns, scaled(bars), note)
+
+
+def _from_facts(model: str, time: float, facts: Mapping[str, Any]) -> Iterator[Block]:
+    when = time_text(time)
+    critical = [
+        (name, each["probability"], each["criticality"])
+        for name, each in facts.get("importance", {}).items()
+        if (each.get("criticality") or 0) > 0
+    ]
+    if critical:
+        critical = sorted(critical, key=lambda row: -row[2])[:_LARGEST]
+        note = "Criticality is the share of the unavailability that would go if the event never occurred."
+        yield _shares(
+            f"{model}: what it is down for, at {when}",
+            ["event", "probability", "criticality"],
+            critical,
+            note,
+        )
+    top, cut_sets = facts.get("unavailability"), facts.get("cut_sets", {})
+    if top and any(len(each["events"]) > 1 for each in cut_sets.get("largest", ())):
+        rows = [
+            (" and ".join(c["events"]), c["probability"], c["probability"] / top) for c in cut_sets["largest"]
+        ]
+        note = f"The likeliest of {cut_sets['count']:,}. They overlap, so shares may add up to more than all."
+        yield _shares(
+            f"{model}: minimal cut sets, at {when}",
+            ["cut set", "probability", "share"],
+            rows[:_LARGEST],
+            note,
+        )
+    if sequences := facts.get("sequences"):
+        rows = [
+            (" → ".join(s["events"]) or "down from the start", s["probability"], s["share"])
+            for s in sequences
+        ]
+        ends = [figure_text(facts["unreliability"][end], 4) for end in ("low", "high")]
+        note = f"Shares of the chance of failing at least once, which lies between {ends[0]} and {ends[1]}."
+        yield _shares(
+            f"{model}: how it first fails, within {when}",
+            ["sequence", "probability", "share"],
+            rows[:_LARGEST],
+            note,
+        )
+
+
+def _levers(levers: Levers) -> Bars:
+    bars = [
+        Bar(
+            name,
+            0,
+            change,
+            [figure_text(value, 4), share_text(change, True)],
+            0,
+            "main" if change > 0 else "part",
+            0,
+        )
+        for name, value, change in levers.changes[:_LARGEST]
+    ]
+    note = f"Each parameter or real variable is raised by {100 * STEP:g} %, alone. Method: exact."
+    return Bars(f"What moves {levers.expression}", ["number", "value", "change"], scaled(bars), note)
+
+
+def curve_blocks(evidence: Evidence) -> list[Block]:
+    drawn: list[Block] = [
+        Chart(curve.expression, charts.curve_figure(curve), _caption(curve)) for curve in evidence.curves
+    ]
+    return [Grid(drawn)] if drawn else []
+
+
+def _caption(curve: Curve) -> str:
+    meanings = {
+        "unavailability": "The chance of being down at each time: availability is one minus this. ",
+        "unreliability": "The chance of having been down at least once: reliability is one minus this. ",
+    }
+    caption = f"{meanings.get(curve.subject.curve, '')}Method: {curve.method}, at {len(curve.times)} times."
+    if curve.band:
+        failed = f", of which {curve.band['failed']} failed" * bool(curve.band["failed"])
+        caption += f" The band is from {curve.band['samples']} samples of the uncertainty{failed}."
+    if len(curve.labels) > charts.MOST_LINES:
+        caption += f" The {charts.MOST_LINES} highest of {len(curve.labels):,} rows are drawn."
+    return caption

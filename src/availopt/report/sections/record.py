@@ -1,0 +1,117 @@
+"""What lets a reader check the study: its models, each figure's method, and how to run it again."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+from availopt.base.errors import InputError
+from availopt.base.sheets import Cell, Sheet
+from availopt.base.version import __version__
+from availopt.formats.text import decode
+from availopt.models.registry import type_of
+from availopt.report.blocks import Block, Card, Cards, Fold, Paragraph, Table, figure_text, table, time_text
+from availopt.report.diagrams import draw
+from availopt.report.evidence import Evidence
+from availopt.report.findings import Findings, Provenance
+from availopt.study.definition import Definition
+
+_QUOTED_BYTES = 100_000
+_LIBRARIES = ("numpy", "scipy", "numba")
+_METHODS = {
+    "exact": "Exact figures have no sampling error: they are as good as the model and its data.",
+    "simulation": "Simulated figures have a 95 % confidence interval.",
+    "sequences": "Figures from sequences lie between their bounds for certain.",
+    "approximation": "An approximation has an error that its interval, if any, does not cover.",
+}
+
+
+def model_blocks(definition: Definition, findings: Findings, evidence: Evidence) -> list[Block]:
+    """The models that the study is about come first, and are open."""
+    main = [subject.model for subject in evidence.subjects]
+    folds: list[Block] = []
+    for name in dict.fromkeys([*main, *definition.models]):
+        if blocks := list(_model(name, evidence)):
+            facts = {"type": type_of(definition.models[name]), **findings.evaluation.models.get(name, {})}
+            is_open = name in main[:2] or len(definition.models) == 1
+            folds.append(Fold(name, blocks, _facts(facts), is_open, printed=True))
+    return folds
+
+
+def _facts(facts: dict[str, Any]) -> str:
+    plain = {key: value for key, value in facts.items() if isinstance(value, str | int | float)}
+    return " · ".join(
+        str(value).replace("_", " ")
+        if key in ("type", "method")
+        else f"{key.replace('_', ' ')}: {figure_text(value)}"
+        for key, value in plain.items()
+    )
+
+
+def _model(name: str, evidence: Evidence) -> Iterator[Block]:
+    if name in evidence.diagrams:
+        yield from draw(evidence.diagrams[name])
+    if name in evidence.explanations:
+        time, explanation = evidence.explanations[name]
+        for sheet in (sheet for sheet in explanation.sheets if not sheet.detail):
+            title = sheet.title.removeprefix(f"{name}: ")
+            when = f"at {time_text(time)}" * sheet.name.endswith(("cut_sets", "importance"))
+            yield Fold(title[:1].upper() + title[1:], [table(sheet, "")], when, printed=len(sheet.rows) <= 20)
+        yield from (Paragraph(note, "note") for note in explanation.notes)
+
+
+def method_blocks(findings: Findings, evidence: Evidence) -> list[Block]:
+    evaluation = findings.evaluation
+    sheets = [sheet for sheet in evaluation.sheets() if sheet.name in ("outputs", "models")]
+    used = {*evaluation.methods.values(), *(facts["method"] for facts in evaluation.models.values())}
+    meanings = " ".join(text for method, text in _METHODS.items() if method in used)
+    return [
+        *(Table(replace(sheet, note=""), shown=24) for sheet in sheets),
+        Paragraph(f"{meanings} Times are in hours, and rates per hour.".strip(), "note"),
+        *(Paragraph(missing, "warning") for missing in evidence.missing),
+    ]
+
+
+def reproduction_blocks(provenance: Provenance, findings: Findings) -> list[Block]:
+    versions = {
+        "availopt": __version__,
+        "Python": platform.python_version(),
+        **{n: version(n) for n in _LIBRARIES},
+    }
+    blocks: list[Block] = [
+        Paragraph("The study was built in Python, so its script is needed to run it again.")
+    ]
+    if provenance.command:
+        blocks = [
+            Paragraph("In the study's folder, with any number of cores:"),
+            Paragraph(provenance.command, "code"),
+        ]
+    if findings.optimum and findings.optimum.stopped:
+        blocks.append(
+            Paragraph("This search was stopped early. Run to its end, it may find another design.", "warning")
+        )
+    cards = [Card("seed", str(provenance.seed)), *(Card(*pair) for pair in versions.items())]
+    blocks.append(Cards([*cards, Card("study's fingerprint", provenance.fingerprint[:12])]))
+    rows: list[list[Cell]] = [
+        [name, len(content), hashlib.sha256(content).hexdigest()]
+        for name, content in provenance.files.items()
+    ]
+    blocks += [Table(Sheet("files", "The files that were read", ["file", "bytes", "SHA-256"], rows))] * bool(
+        rows
+    )
+    for at, (name, content) in enumerate(provenance.files.items()):
+        if text := _quoted(content):
+            blocks.append(Fold(name, [Paragraph(text, "code")], printed=at == 0 and text.count("\n") < 300))
+    return blocks
+
+
+def _quoted(content: bytes) -> str:
+    """The text of a small file. A workbook has none."""
+    try:
+        return decode(content, "") if len(content) <= _QUOTED_BYTES else ""
+    except InputError:
+        return ""
