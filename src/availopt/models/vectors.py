@@ -39,8 +39,7 @@ def _over(tree: Node, children: Sequence[Node]) -> Node:
     texts = [child.value for child in children if isinstance(child, Text)]
     if isinstance(tree, Operation) and tree.operator in ("==", "!=") and len(texts) == 2:
         return Number(float((texts[0] == texts[1]) == (tree.operator == "==")))
-    remaining = iter(children)
-    return tree.rebuilt(lambda _: next(remaining))
+    return tree.rebuilt(dict(zip(tree.children, children, strict=True)).__getitem__)
 
 
 def _reduced(call: Call, args: list[Node]) -> Node:
