@@ -16,7 +16,17 @@ from typing import Any, Generic, TypeVar
 from availopt.base.errors import InputError, Key, suggest
 from availopt.base.limits import Limit
 from availopt.expressions.tree import Attribute, Call, Index, Name, Node, Number, Operation, Text, names_in
-from availopt.models.composition import COPY, Assembly, Coloured, Composed, Part, Reference, Type, head_of
+from availopt.models.composition import (
+    COPY,
+    Assembly,
+    Coloured,
+    Composed,
+    Part,
+    Reference,
+    Several,
+    Type,
+    head_of,
+)
 from availopt.models.fields import Formula, Keys
 from availopt.models.lowering import Lowering
 from availopt.models.translation import Translation
@@ -298,8 +308,16 @@ class _Reader:
         if isinstance(value, Mapping):
             return self._table(value, key)
         if isinstance(value, tuple | list):
-            return type(value)(self.rewritten(item, (*key, at)) for at, item in enumerate(value))
+            return type(value)(
+                each for at, item in enumerate(value) for each in self._items(item, (*key, at))
+            )
         return value
+
+    def _items(self, item: object, key: Key) -> list[Any]:
+        if not isinstance(item, Several):
+            return [self.rewritten(item, key)]
+        targets = _flattened(self.entity(item.tree(self.copy.names), key))
+        return [Several(self._name(target, key).id) for target in targets]
 
     def _table(self, table: Mapping[Any, Any], key: Key) -> dict[Any, Any]:
         """Two references may lead to one place, and then their weights add up."""

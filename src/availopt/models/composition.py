@@ -42,6 +42,10 @@ class Reference(str):
             return Name(str(self))
 
 
+class Several(Reference):
+    """In a list, a reference that stands for every copy of what it names."""
+
+
 class Part(Keys):
     type: str
     copies: Formula | None = None
