@@ -1,0 +1,1 @@
+"""Petri nets in the files of other tools."""
