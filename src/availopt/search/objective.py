@@ -80,6 +80,8 @@ class Objective:
     def _scores(self, x: Any) -> FloatArray:
         """Solvers ask for the objective and the constraints of one point in turn, so the last is kept."""
         designs, criteria = self._designs(x), self._criteria
+        if not len(designs):  # SciPy asks so when none of a population is feasible
+            return np.empty((len(criteria.aims) + criteria.constraints, 0))
         if self._last is None or self._last[0] != designs.tobytes():
             batch = self._study.batch(designs, settings=self._settings)
             scores = criteria.scores(

@@ -159,7 +159,8 @@ class _Search:
         from availopt.search.methods.bayesian import search_by_optuna
 
         context = self.context
-        share = 0.7 if self.single and not context.noisy else 1.0
+        needed = 6 * len(ledger.box.reals) + 2 * len(ledger.box.discretes)
+        share = 0.7 if self.single and not context.noisy and 0.3 * ledger.ceiling >= needed else 1.0
         search_by_optuna(ledger, context.rng, math.ceil(share * ledger.ceiling))
         if self.single:
             goal = Goal(ledger)

@@ -28,6 +28,7 @@ def test_a_smooth_front_is_reached_and_covered():
     assert np.diff([0, *np.sort(first), 1]).max() < 0.15
 
 
+@pytest.mark.slow
 def test_nsga2_finds_the_whole_front_of_a_space_too_large_for_its_budget():
     q, price = np.array([0.1, 0.2, 0.05, 0.3, 0.15, 0.25, 0.12]), np.array([2, 3, 5, 1, 4, 7, 6])
 

@@ -47,6 +47,12 @@ class Options:
     def only(self, kept: IntArray) -> Options:
         return Options(self.row[kept], self.costs[kept], self.uses[kept])
 
+    def efficient(self) -> Options:
+        """Without the options that another of their row beats in every column."""
+        values = np.column_stack([self.costs, self.uses])
+        rows = np.split(np.arange(len(values)), self.starts[1:])
+        return self.only(np.concatenate([members[undominated(values[members])] for members in rows]))
+
     def one_each(self) -> sparse.csr_array:
         return sparse.csr_array((np.ones(len(self.row)), (self.row, np.arange(len(self.row)))))
 
@@ -115,25 +121,26 @@ class Knapsack:
         return costs, options.uses - least_use[options.row], self._limits - least_use.sum(axis=0)
 
     def _prices(self) -> FloatArray:
-        """The relaxation's duals.
+        """The relaxation's duals. Any that are not negative give a true bound, so errors only cost time.
 
-        Any prices that are not negative give a true bound, so errors only cost time.
+        Costs may span many decades, so their unit comes down from the largest until it suits the optimum.
         """
-        costs, uses, room = self._shifted(self._options)
-        prices = np.zeros(len(room))
-        if not len(room) or not costs.any():
-            return prices
-        unit = float(np.median(costs[costs > 0]))
-        scale = np.maximum(room, 1e-300) / len(self._options.starts)
-        relaxation = linprog(
-            np.minimum(costs / unit, 1e9),
-            A_ub=sparse.csr_array((uses / scale).T),
-            b_ub=room / scale,
-            A_eq=self._options.one_each(),
-            b_eq=np.ones(len(self._options.starts)),
+        options = (
+            self._options.efficient() if len(self._kept) > 50 * len(self._options.starts) else self._options
         )
-        if relaxation.success:
+        costs, uses, room = self._shifted(options)
+        rows, unit, prices = len(options.starts), float(costs.max()), np.zeros(len(room))
+        scale = np.maximum(room, 1e-300) / rows
+        limits = {"A_ub": sparse.csr_array((uses / scale).T), "b_ub": room / scale}
+        while unit > 0 and len(room):
+            relaxation = linprog(
+                np.minimum(costs / unit, 1e6), **limits, A_eq=options.one_each(), b_eq=np.ones(rows)
+            )
+            if not relaxation.success:
+                break
             prices = np.maximum(-relaxation.ineqlin.marginals, 0.0) * unit / scale
+            typical = float(costs @ relaxation.x) / rows
+            unit = typical if typical < 1e-3 * unit else 0.0
         return prices
 
     def _solve(self, core: IntArray, excluded: Sequence[IntArray]) -> Selection:

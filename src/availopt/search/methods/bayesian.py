@@ -13,7 +13,7 @@ from availopt.base.arrays import FloatArray
 from availopt.search.methods.box import Box
 from availopt.search.methods.ledger import Ledger, Spent, squashed
 
-TOGETHER = 4
+TOGETHER = 2
 """Trials asked for at a time, so that workers can share them.
 
 It must not depend on how many workers there are.
@@ -48,7 +48,7 @@ def _designs(box: Box, trials: list[optuna.Trial]) -> FloatArray:
     designs = np.tile(box.start, (len(trials), 1))
     for design, trial in zip(designs, trials, strict=True):
         design[list(map(int, trial.params))] = list(trial.params.values())
-    return box.placed(designs, designs[:, box.reals])
+    return box.declared.placed(designs, designs[:, box.reals])
 
 
 def search_by_optuna(ledger: Ledger, rng: np.random.Generator, until: int) -> None:
@@ -57,7 +57,8 @@ def search_by_optuna(ledger: Ledger, rng: np.random.Generator, until: int) -> No
     sampler = optuna.samplers.TPESampler(
         seed=int(rng.integers(2**32)),
         multivariate=True,
-        n_startup_trials=min(max(until // 5, 4), 10 + 2 * len(laws)),
+        constant_liar=False,
+        n_startup_trials=min(until // 3, 10),
     )
     with _quiet(), suppress(Spent):
         study = optuna.create_study(directions=["minimize"] * ledger.problem.objectives, sampler=sampler)

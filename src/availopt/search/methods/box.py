@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from availopt.base.arrays import BoolArray, FloatArray, IntArray
-
-WIDE = 100.0
-"""A range whose ends are this many times apart, seen from 0 or from 1, is searched on a log scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +24,16 @@ class Box:
     log: BoolArray
     group: IntArray
     """Dimensions with the same number describe the same row of a table."""
+    wide: float = 100.0
+    """A range whose ends are this many times apart, seen from 0 or from 1, is put on a log scale."""
+
+    @cached_property
+    def declared(self) -> Box:
+        """With log scales only where they were asked for.
+
+        The others help to refine, but mislead a wide look.
+        """
+        return replace(self, wide=np.inf)
 
     @cached_property
     def reals(self) -> IntArray:
@@ -63,8 +70,8 @@ class Box:
     def _scale(self) -> tuple[BoolArray, FloatArray, FloatArray, FloatArray, FloatArray]:
         """Which reals are on the scale log(sign * (x - pole)), then pole, sign, and the scale's two ends."""
         low, high = self.low[self.reals], self.high[self.reals]
-        from_zero = (low > 0) & (self.log[self.reals] | (high >= WIDE * low))
-        from_one = ~from_zero & (low >= 0) & (high < 1) & (1 - low >= WIDE * (1 - high))
+        from_zero = (low > 0) & (self.log[self.reals] | (high / self.wide >= low))
+        from_one = ~from_zero & (low >= 0) & (high < 1) & ((1 - low) / self.wide >= 1 - high)
         curved, pole, sign = from_zero | from_one, from_one.astype(float), np.where(from_one, -1.0, 1.0)
         first, last = (np.log(sign * (end - pole), out=end.copy(), where=curved) for end in (low, high))
         return curved, pole, sign, first, last
@@ -100,11 +107,9 @@ class Box:
         lean = np.where(rng.random((count, 1)) < 0.5, 1.0, np.exp(rng.uniform(-1.0, 2.5, (count, 1))))
         share = draws[:, self.discretes] ** np.where(self.unordered[self.discretes], 1.0, lean)
         designs[:, self.discretes] = np.minimum(low + np.floor(share * (high - low + 1)), high)
-        designs = self.placed(designs, draws[:, self.reals])
-        # A log scale that the user did not ask for is a guess, so half of the designs do without it.
-        plain = self.reals[~self.log[self.reals]]
-        designs[::2, plain] = self.low[plain] + draws[::2, plain] * (self.high - self.low)[plain]
-        return designs
+        guessed = (np.arange(count) % 3 == 2)[:, None]
+        unit = draws[:, self.reals]
+        return np.where(guessed, self.placed(designs, unit), self.declared.placed(designs, unit))
 
 
 def row_keys(rows: FloatArray) -> list[bytes]:

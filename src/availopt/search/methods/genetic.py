@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import random
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 from deap import tools
 
-from availopt.base.arrays import FloatArray, IntArray
+from availopt.base.arrays import FloatArray
 from availopt.search.methods.box import Box, first_of_each, row_keys
 from availopt.search.methods.ledger import Goal, ranking
 
 CROSSOVER = 0.8
 CROWDING = 8.0
 """DEAP's eta: the larger it is, the nearer a child's reals stay to its parents'."""
-
-
-class _Contender(NamedTuple):
-    fitness: int
-    row: int
 
 
 @contextmanager
@@ -36,12 +30,16 @@ def _seeded(rng: np.random.Generator) -> Iterator[None]:
         random.setstate(state)
 
 
-def breed(box: Box, parents: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """Children of parents that are given best first."""
+def tournament(parents: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """The winners of `count` duels among parents that are given best first."""
+    return np.asarray(parents[rng.integers(len(parents), size=(2, count)).min(axis=0)])
+
+
+def breed(box: Box, parents: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Two children for each two consecutive parents."""
+    children, count = parents.copy(), len(parents)
     with _seeded(rng):
-        contenders = [_Contender(-row, row) for row in range(len(parents))]
-        children = parents[[winner.row for winner in tools.selTournament(contenders, count, 2)]]
-        genes, reals = children[:, box.discretes].tolist(), box.unit(children).tolist()
+        genes, reals = children[:, box.discretes].tolist(), box.declared.unit(children).tolist()
         for second in range(1, count, 2):
             if random.random() < CROSSOVER:
                 tools.cxUniform(genes[second - 1], genes[second], 0.5)
@@ -52,7 +50,7 @@ def breed(box: Box, parents: FloatArray, count: int, rng: np.random.Generator) -
                 tools.mutPolynomialBounded(child, CROWDING, 0.0, 1.0, rate)
     if len(box.discretes):
         children[:, box.discretes] = _mutated(box, np.array(genes), rng)
-    return box.placed(children, np.array(reals))
+    return box.declared.placed(children, np.array(reals))
 
 
 def _mutated(box: Box, genes: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -68,31 +66,45 @@ def _mutated(box: Box, genes: FloatArray, rng: np.random.Generator) -> FloatArra
     return genes
 
 
-def _survivors(box: Box, designs: FloatArray, order: IntArray, size: int) -> IntArray:
-    """The best distinct designs, with few of any one architecture so that others stay alive."""
-    order = order[first_of_each(row_keys(designs[order]))]
+def _survivors(box: Box, members: FloatArray, size: int) -> FloatArray:
+    """The best distinct members, with few of any one architecture so that others stay alive.
+
+    A member is a row: a design, then its objective and its excesses.
+    """
+    width = len(box.low)
+    members = members[ranking(members[:, width], members[:, width + 1 :])]
+    members = members[first_of_each(row_keys(members[:, :width]))]
     if not len(box.reals):
-        return order[:size]
+        return members[:size]
     places = max(2, -(-size // box.architectures))
-    seen: Counter[bytes] = Counter()
+    seen: dict[bytes, int] = {}
     kept = []
-    for row, key in zip(order.tolist(), box.architecture_keys(designs[order]), strict=True):
-        seen[key] += 1
+    for row, key in enumerate(box.architecture_keys(members)):
+        seen[key] = seen.get(key, 0) + 1
         if seen[key] <= places:
             kept.append(row)
-    return np.array(kept[:size])
+    return members[kept[:size]]
 
 
-def evolve(goal: Goal, founders: FloatArray, generations: int, rng: np.random.Generator) -> FloatArray:
-    """The population after some generations, best first. Parents compete with their children."""
-    size = len(founders)
-    designs, (objective, excess) = founders, goal.score(founders)
-    for generation in range(generations + 1):
-        kept = _survivors(goal.box, designs, ranking(objective, excess), size)
-        designs, objective, excess = designs[kept], objective[kept], excess[kept]
-        if generation < generations:
-            children = breed(goal.box, designs, size, rng)
-            scores = goal.score(children)
-            designs = np.concatenate([designs, children])
-            objective, excess = np.concatenate([objective, scores[0]]), np.concatenate([excess, scores[1]])
-    return designs
+def evolve(
+    goal: Goal, founders: Sequence[FloatArray], generations: Sequence[int], rng: np.random.Generator
+) -> list[FloatArray]:
+    """Separate populations of one size, each after its generations, best first.
+
+    Parents compete with children.
+    """
+    box, (size, width) = goal.box, founders[0].shape
+    populations: dict[int, FloatArray] = {}
+    living, newborn = list(range(len(founders))), np.concatenate(founders)
+    for generation in itertools.count(1):
+        scored = np.column_stack([newborn, *goal.score(newborn)])
+        for island, members in zip(living, np.split(scored, len(living)), strict=True):
+            populations[island] = _survivors(
+                box, np.concatenate([populations.get(island, members[:0]), members]), size
+            )
+        living = [island for island in living if generations[island] >= generation]
+        if not living:
+            break
+        parents = [tournament(populations[island][:, :width], size + size % 2, rng) for island in living]
+        newborn = breed(box, np.concatenate(parents), rng)
+    return [members[:, :width] for members in populations.values()]

@@ -7,7 +7,9 @@ from the best architecture not yet explored, until that stops paying.
 from __future__ import annotations
 
 import heapq
+from collections.abc import Generator
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +26,11 @@ IDLE_ROUNDS = 12
 """The search ends before its ceiling once this many restarts in a row have found nothing better."""
 PATIENCE = 3
 """How many architectures a round explores in vain before it ends."""
+MOST_TOGETHER = 12
+
+Result = TypeVar("Result")
+Steps = Generator[tuple[FloatArray, FloatArray], Refined, Result]
+"""Work that now and then hands over a design with neighbours of it, and goes on once they are refined."""
 
 
 class Hybrid:
@@ -33,38 +40,59 @@ class Hybrid:
         self.rng = rng
         self.refiner = Refiner(goal, noisy)
         self.budget = goal.left
+        free = len(self.box.reals) + len(self.box.discretes)
+        evolving = max(self.budget // 20, min(self.budget // 2, 30 * free))
+        self._population = max(min(20 + 8 * free, 100, evolving // 8), min(8, self.budget // 2), 2)
+        self._generations = min(max(evolving // self._population, 1), 25)
         self._explored: set[bytes] = set()
 
     def search(self) -> None:
         """Search until the goal's evaluations are spent or restarts stop paying."""
+        goal, idle, done = self.goal, 0, 0
+        # Until a round has shown its cost, suppose a dear one: rounds in lockstep would all be cut short.
+        cost = 2 * self._population * self._generations + 20 * len(self.box.discretes) * self.refiner.cost
         with suppress(Spent), np.errstate(all="ignore"):
-            idle = 0
-            founders = self._founders()
-            founders[0] = self.box.start
-            while idle < IDLE_ROUNDS:
-                record, left = self.goal.record, self.goal.left
-                self._round(founders)
-                gain = record - self.goal.record
-                hopeful = self.goal.record == np.inf and self.goal.left < left
-                idle = 0 if hopeful or gain > 1e-9 * abs(self.goal.record - self.goal.origin) else idle + 1
-                founders = self._founders()
+            while idle < IDLE_ROUNDS and (done < IDLE_ROUNDS // 2 or goal.left > 3 * cost):
+                record, left = goal.record, goal.left
+                rounds = min(max(left // cost, 1), MOST_TOGETHER)
+                self._rounds(rounds, first=not done)
+                done, cost = done + rounds, max((left - goal.left) // rounds, 1)
+                hopeful = goal.record == np.inf and goal.left < left
+                gained = record - goal.record > 1e-9 * abs(goal.record - goal.origin)
+                idle = 0 if hopeful or gained else idle + rounds
 
     def improve(self, designs: FloatArray) -> None:
         """Only the local part of the search, from these designs."""
         with suppress(Spent), np.errstate(all="ignore"):
-            self._descend(self.refiner.refine(designs))
+            self._together([self._descend(self.refiner.refine(designs))])
 
-    def _founders(self) -> FloatArray:
-        free = len(self.box.reals) + len(self.box.discretes)
-        return self.box.sample(max(min(20 + 8 * free, 100, self.budget // 10), 4), self.rng)
-
-    def _round(self, founders: FloatArray) -> None:
-        generations = np.clip(self.budget // (20 * len(founders)), 1, 25)
-        population = evolve(
-            self.goal, founders, int(self.rng.integers(generations // 2, generations + 1)), self.rng
-        )
-        self._descend(self.refiner.refine(self._seeds(population)))
+    def _rounds(self, count: int, first: bool) -> None:
+        """Independent rounds, in lockstep because a study evaluates a large batch for little more than a
+        small.
+        """
+        founders = [self.box.sample(self._population, self.rng) for _ in range(count)]
+        if first:
+            founders[0][0] = self.box.start
+        ages = self.rng.integers(self._generations // 2, self._generations + 1, count).tolist()
+        seeds = [self._seeds(population) for population in evolve(self.goal, founders, ages, self.rng)]
+        refined = self.refiner.refine(np.concatenate(seeds)).split([len(each) for each in seeds])
+        self._together([self._descend(each) for each in refined], thrifty=first)
         self.refiner.challenge()
+
+    def _together(self, descents: list[Steps[None]], thrifty: bool = False) -> None:
+        """If `thrifty`, the worse descents are dropped as evaluations run short, so that one can end."""
+        waiting = {descent: asked for descent in descents if (asked := next(descent, None))}
+        while waiting:
+            left = self.goal.left
+            answers = self.refiner.neighbours(list(waiting.values()))
+            for descent, answer in zip(list(waiting), answers, strict=True):
+                try:
+                    waiting[descent] = descent.send(answer)
+                except StopIteration:
+                    del waiting[descent]
+            if thrifty and len(waiting) > 1 and self.goal.left < 8 * (left - self.goal.left):
+                order = ranking(*self.goal.score(np.array([design for design, _ in waiting.values()])))
+                waiting = dict(list(waiting.items())[place] for place in order[: len(order) // 2])
 
     def _seeds(self, population: FloatArray) -> FloatArray:
         """The best of each architecture and then, if those are few, designs whose reals lie far apart."""
@@ -76,7 +104,7 @@ class Hybrid:
                 rows.append(row)
         return np.asarray(population[rows])
 
-    def _descend(self, seeds: Refined) -> None:
+    def _descend(self, seeds: Refined) -> Steps[None]:
         """Explore architectures, best first, while they lead to better ones."""
         queue: list[tuple[float, float, bytes, FloatArray, FloatArray]] = []
         queued: set[bytes] = set()
@@ -96,15 +124,17 @@ class Hybrid:
             miss, objective, key, design, excess = heapq.heappop(queue)
             self._explored.add(key)
             idle += 1
-            found = self._explore(design, objective, excess, thorough=(miss, objective) <= best)
+            found = yield from self._explore(design, objective, excess, thorough=(miss, objective) <= best)
 
-    def _explore(self, design: FloatArray, objective: float, excess: FloatArray, thorough: bool) -> Refined:
+    def _explore(
+        self, design: FloatArray, objective: float, excess: FloatArray, thorough: bool
+    ) -> Steps[Refined]:
         """The neighbours of a design, and the compounds of moves that they suggest."""
         singles = single_moves(self.box, design, self.rng)
         moves = singles + row_moves(self.box, design, singles).at_most(self._affordable(20), self.rng)
         moves = moves.at_most(self._affordable(4), self.rng)
-        near = self.refiner.neighbours(design, design + moves.changes(len(design)))
-        found = near + self._compounds(design, objective, excess, moves, near)
+        near = yield design, design + moves.changes(len(design))
+        found = near + (yield from self._compounds(design, objective, excess, moves, near))
         lead = ranking(np.append(objective, found.objective), np.vstack([excess, found.excess]))[0]
         if lead or not thorough:
             return found
@@ -112,12 +142,14 @@ class Hybrid:
         if not len(pairs):
             return found
         pairs = pairs[self.refiner.promising(design + pairs.changes(len(design)), self._affordable(25))]
-        far = self.refiner.neighbours(design, design + pairs.changes(len(design)))
-        return found + far + self._compounds(design, objective, excess, moves + pairs, near + far)
+        far = yield design, design + pairs.changes(len(design))
+        return (
+            found + far + (yield from self._compounds(design, objective, excess, moves + pairs, near + far))
+        )
 
     def _compounds(
         self, design: FloatArray, objective: float, excess: FloatArray, moves: Moves, tried: Refined
-    ) -> Refined:
+    ) -> Steps[Refined]:
         # Refining the reals takes up the slack of the limits that they act on, so only a miss carries over.
         floor = np.where(self.refiner.movable, 0.0, -np.inf)
         excess = np.maximum(excess, floor)
@@ -132,7 +164,7 @@ class Hybrid:
         compounds = design + flags[:, used] @ moves[used].changes(len(design))
         at = self.box.unit(design[None])
         drift = flags[:, used] @ (self.box.unit(tried.designs[used]) - at)
-        return self.refiner.neighbours(design, self.box.placed(compounds, at + drift))
+        return (yield design, self.box.placed(compounds, at + drift))
 
     def _affordable(self, part: int) -> int:
         """How many architectures can be refined with one part in `part` of the budget."""

@@ -43,8 +43,11 @@ class Spent(Exception):
 
 
 def squashed(excess: FloatArray) -> FloatArray:
-    """The excess, on a log scale once it is positive: a probability may be a million times its limit."""
-    return np.log1p(excess, out=excess.copy(), where=excess > 0)
+    """The excess, on a log scale once it passes one: a probability may be a million times its limit.
+
+    Nearer than that it is left alone, so that the two sides of a narrow band stay each other's opposites.
+    """
+    return np.minimum(excess, 1.0) + np.log(np.maximum(excess, 1.0))
 
 
 def violation(excess: FloatArray) -> FloatArray:

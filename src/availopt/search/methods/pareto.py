@@ -12,7 +12,7 @@ from deap.tools import emo
 from availopt.base.arrays import FloatArray, IntArray
 from availopt.search.methods.box import first_of_each, row_keys
 from availopt.search.methods.dominance import front, spread_out
-from availopt.search.methods.genetic import breed
+from availopt.search.methods.genetic import breed, tournament
 from availopt.search.methods.hybrid import Hybrid
 from availopt.search.methods.ledger import Goal, Ledger, Spent, violation
 from availopt.search.methods.moves import cross_moves, row_moves, single_moves
@@ -97,7 +97,7 @@ def _nsga2(ledger: Ledger, rng: np.random.Generator, until: int) -> None:
         spent = ledger.spent
         designs = designs[first_of_each(row_keys(designs))]
         designs = designs[_best_first(ledger, ledger.evaluate(designs, until), size)]
-        designs = np.concatenate([designs, breed(box, designs, size, rng)])
+        designs = np.concatenate([designs, breed(box, tournament(designs, size, rng), rng)])
         stale = stale + 1 if ledger.spent - spent < max(size // 10, 1) else 0
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import heapq
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -27,27 +29,32 @@ class Refiner:
         """Whether slopes mislead, so that every refinement needs the simplex."""
         self.movable = np.full(goal.ledger.problem.constraints, noisy and self.size > 0)
         """The constraints on which the reals act."""
-        self._known: dict[bytes, tuple[FloatArray, float, FloatArray]] = {}
+        self._known: dict[bytes, tuple[tuple[float, float], FloatArray]] = {}
+        """For each architecture its violation and objective, and a row of design, objective and excesses."""
         self._hessians: dict[bytes, FloatArray] = {}
         self._prices = np.zeros(len(self.movable))
         self._challenged = self._hoped = np.inf
         self._allowance = goal.left
 
+    @property
+    def cost(self) -> int:
+        """About how many evaluations it takes to refine a neighbour."""
+        return (self.size + 1) * (12 if self.rough else 4) if self.size else 1
+
     def affordable(self, evaluations: int, most: int) -> int:
         """About how many designs these evaluations refine: at least one, and at most `most`."""
-        each = 1 if not self.size else (self.size + 1) * (12 if self.rough else 4)
-        return min(max(evaluations // each, 1), most)
+        return min(max(evaluations // self.cost, 1), most)
 
-    def refine(self, designs: FloatArray, hessian: FloatArray | None = None) -> Refined:
+    def refine(self, designs: FloatArray, hessians: Sequence[FloatArray | None] = ()) -> Refined:
         """Refine each design, as closely as its chance of being the best deserves."""
         if not self.size or not len(designs):
             return Refined(designs, *self.goal.score(designs))
         together = max(LOCKSTEP_NUMBERS // (2 * self.size + len(self.movable)) ** 2, 1)
         if len(designs) > together:
             half = len(designs) // 2
-            return self.refine(designs[:half], hessian) + self.refine(designs[half:], hessian)
+            return self.refine(designs[:half], hessians[:half]) + self.refine(designs[half:], hessians[half:])
         if not self.noisy:
-            refined = self._follow_slopes(designs, hessian)
+            refined = self._follow_slopes(designs, hessians)
             designs = refined.designs
         if self.rough:
             tolerance = 0.01 if self.noisy else 1e-4
@@ -55,16 +62,25 @@ class Refiner:
         self._remember(refined)
         return refined
 
-    def neighbours(self, design: FloatArray, designs: FloatArray) -> Refined:
-        """Refine architectures near that of `design`, starting from the curvature that was learnt there."""
+    def neighbours(self, families: Sequence[tuple[FloatArray, FloatArray]]) -> list[Refined]:
+        """Refine the neighbours of each design, starting from the curvature that was learnt there."""
+        sizes = [len(near) for _, near in families]
+        designs = np.concatenate([near for _, near in families])
         if not self.size or not len(designs):
-            return self.refine(designs)
+            return self.refine(designs).split(sizes)
+        parents = self.box.architecture_keys(np.array([design for design, _ in families]))
+        hessians = [
+            self._hessians.get(key) for key, size in zip(parents, sizes, strict=True) for _ in range(size)
+        ]
         keys = self.box.architecture_keys(designs)
-        new = {key: row for row, key in enumerate(keys) if key not in self._known}
-        self.refine(
-            designs[list(new.values())], self._hessians.get(self.box.architecture_keys(design[None])[0])
-        )
-        return Refined(*map(np.array, zip(*(self._known[key] for key in keys), strict=True)))
+        new = list({key: row for row, key in enumerate(keys) if key not in self._known}.values())
+        self.refine(designs[new], [hessians[row] for row in new])
+        return self._recalled(keys).split(sizes)
+
+    def _recalled(self, keys: Iterable[bytes]) -> Refined:
+        rows = np.array([self._known[key][1] for key in keys])
+        width = len(self.box.low)
+        return Refined(rows[:, :width], rows[:, width], rows[:, width + 1 :])
 
     def promising(self, designs: FloatArray, count: int) -> IntArray:
         """The rows of the designs most worth refining, judged by one evaluation each."""
@@ -93,7 +109,7 @@ class Refiner:
             self._polish(hope.designs)
         if self._challenged <= goal.record < np.inf:
             return
-        converged = self._polish(self._best())
+        converged = self._polish(self._best()) or self._polish(self._best(), afresh=True)
         polished = goal.record
         nelder_mead(goal, self._best(), 0.02, 1e-9, 4 + 2 * self.size)
         if not converged or polished - goal.record > self._margin(1e-6):
@@ -118,37 +134,31 @@ class Refiner:
 
     def _best_known(self, count: int) -> Refined:
         """The best architectures by the values expected of them, which may not have been seen yet."""
-        designs, objective, excess = map(np.array, zip(*self._known.values(), strict=True))
-        best = ranking(objective, excess)[:count]
-        return Refined(designs[best], objective[best], excess[best])
+        return self._recalled(heapq.nsmallest(count, self._known, key=lambda key: self._known[key][0]))
 
-    def _polish(self, designs: FloatArray) -> bool:
+    def _polish(self, designs: FloatArray, afresh: bool = False) -> bool:
         """Refine to full precision. False if a search stalled, at a kink or a step."""
         hessians = [self._hessians.get(key) for key in self.box.architecture_keys(designs)]
-        learnt = None if any(hessian is None for hessian in hessians) else np.array(hessians)
-        tracks = Tracks(self.goal, designs, learnt, fine=True)
+        tracks = Tracks(self.goal, designs, () if afresh else hessians, fine=True)
         tracks.run(1e-13, 30 + 6 * self.size, racing=False)
         return bool((tracks.doubt < 1e-7).all())
 
-    def _follow_slopes(self, designs: FloatArray, hessian: FloatArray | None) -> Refined:
-        tracks = Tracks(
-            self.goal, designs, None if hessian is None else np.tile(hessian, (len(designs), 1, 1))
-        )
+    def _follow_slopes(self, designs: FloatArray, hessians: Sequence[FloatArray | None]) -> Refined:
+        tracks = Tracks(self.goal, designs, hessians)
         refined = tracks.run(1e-6, 20 + 4 * self.size, racing=True)
         self.movable |= tracks.movable
-        best = ranking(refined.objective, refined.excess)
-        if refined.objective[best[0]] <= self.goal.record + self._margin(1e-5):
-            self._prices = tracks.prices[best[0]]
-        keys = self.box.architecture_keys(designs)
+        order = ranking(refined.objective, refined.excess)
+        if refined.objective[order[0]] <= self.goal.record + self._margin(1e-5):
+            self._prices = tracks.prices[order[0]]
+        learnt = order[~tracks.unscaled[order]][::-1]
         self._hessians.update(
-            {keys[row]: tracks.hessian[row].copy() for row in best[::-1] if not tracks.unscaled[row]}
+            zip(self.box.architecture_keys(designs[learnt]), tracks.hessian[learnt], strict=True)
         )
         return refined
 
     def _remember(self, refined: Refined) -> None:
-        missed = violation(refined.excess)
-        for row, key in enumerate(self.box.architecture_keys(refined.designs)):
-            objective = float(refined.objective[row])
-            old = self._known.get(key)
-            if old is None or (missed[row], objective) < (violation(old[2]), old[1]):
-                self._known[key] = refined.designs[row], objective, refined.excess[row]
+        grades = zip(violation(refined.excess).tolist(), refined.objective.tolist(), strict=True)
+        rows = np.column_stack([refined.designs, refined.objective, refined.excess])
+        for key, grade, row in zip(self.box.architecture_keys(refined.designs), grades, rows, strict=True):
+            if key not in self._known or grade < self._known[key][0]:
+                self._known[key] = grade, row

@@ -5,7 +5,9 @@ It follows the active constraints, where a simplex stalls. Each iteration is one
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -38,6 +40,10 @@ class Refined:
             np.concatenate([self.excess, other.excess]),
         )
 
+    def split(self, sizes: Sequence[int]) -> list[Refined]:
+        parts = (slice(*ends) for ends in pairwise(accumulate(sizes, initial=0)))
+        return [Refined(self.designs[part], self.objective[part], self.excess[part]) for part in parts]
+
 
 class Tracks:
     """The state of one local search for each design.
@@ -48,7 +54,7 @@ class Tracks:
     """
 
     def __init__(
-        self, goal: Goal, designs: FloatArray, hessian: FloatArray | None = None, fine: bool = False
+        self, goal: Goal, designs: FloatArray, hessians: Sequence[FloatArray | None] = (), fine: bool = False
     ) -> None:
         self.goal = goal
         self.fine = fine
@@ -62,10 +68,11 @@ class Tracks:
         self.linear_below += slope_share * abs(slopes[:, 0]).max(axis=1)
         self.linear_below[~((self.linear_below > 0) & (self.linear_below < np.inf))] = 1.0
         self.values, self.slopes = self._scaled(np.arange(count), self.raw, slopes)
-        self.unscaled = np.full(count, hessian is None)
         steepness = np.maximum(abs(self.slopes[:, 0]).max(axis=1), 1e-9)
-        guess = np.eye(size) * (steepness / 0.1)[:, None, None]
-        self.hessian: FloatArray = guess if hessian is None else hessian.copy()
+        self.hessian: FloatArray = np.eye(size) * (steepness / 0.1)[:, None, None]
+        self.unscaled = np.ones(count, dtype=bool)
+        if given := [track for track, hessian in enumerate(hessians) if hessian is not None]:
+            self.hessian[given], self.unscaled[given] = [hessians[track] for track in given], False
         self.prices = np.zeros((count, self.raw.shape[1] - 1))
         self.reach = np.full(count, LONGEST_STEP)
         self.outlook = self.raw.copy()
@@ -106,7 +113,7 @@ class Tracks:
         return values[:count], np.where(abs(slopes) < 1e100, slopes, 0.0).transpose(0, 2, 1)
 
     def _scaled(self, tracks: IntArray, raw: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, stretch = squashed(raw), 1 + np.maximum(raw, 0.0)
+        values, stretch = squashed(raw), np.maximum(raw, 1.0)
         values[:, 0] = np.arcsinh((raw[:, 0] - self.origin) / self.linear_below[tracks])
         stretch[:, 0] = np.hypot(raw[:, 0] - self.origin, self.linear_below[tracks])
         return values, slopes / stretch[:, :, None]
@@ -163,8 +170,9 @@ class Tracks:
         lower = _merit(values, prices) < _merit(before, prices)
         mends = (taken < 1e-6) & (missed < was_missed)  # so short a step is lost in the merit's rounding
         better = np.where(blocked, missed < was_missed, lower | mends) & (raw[:, 0] < np.inf)
-        prices = np.where(blocked[:, None], 0.0, prices)
-        learning = better & ~blocked & (taken > 10 * PROBE) & (was_missed < 1)
+        astray = blocked | (before[:, 1:] > 1).any(axis=1)  # multipliers mean little so far from the limits
+        prices = np.where(astray[:, None], 0.0, prices)
+        learning = better & ~astray & (taken > 10 * PROBE)
         self._learn(live[learning], at[learning], slopes[learning], prices[learning])
         self.reach[live] = np.where(better, np.minimum(3 * self.reach[live], LONGEST_STEP), BACKTRACK * taken)
         self.prices[live] = prices
