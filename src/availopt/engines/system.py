@@ -36,6 +36,8 @@ inhibitor drops the clock, even in a state that lasts no time. No key of a study
 UNLIMITED = 2**30
 
 Arcs = tuple[tuple[int, int], ...]
+Symmetries = tuple[tuple[tuple[int, ...], ...], ...]
+"""Groups of blocks of variables, inner groups first. Permuting a group's blocks gives an equivalent state."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ class TransitionSystem:
     """What to show of a state when stepping through: heading, then name, then node."""
     merged: bool = False
     """Whether its count of states is the one after merging equivalent ones."""
+    symmetries: Symmetries = ()
     notes: tuple[str, ...] = ()
     """What every figure of this system must say, such as an approximation made in lowering."""
 

@@ -42,6 +42,10 @@ class Distribution:
     def quantile(self, p: FloatArray) -> FloatArray:
         return self._either("ppf", self.point, p)
 
+    def upper_quantile(self, p: FloatArray) -> FloatArray:
+        """The quantile of 1 - p, for a p too small to subtract."""
+        return self._either("isf", self.point, p)
+
     def mean(self) -> FloatArray:
         return self._either("mean", self.point)
 

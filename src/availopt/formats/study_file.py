@@ -24,6 +24,10 @@ def is_tree_file(path: Path) -> bool:
     return path.suffix.lower() == ".xml"
 
 
+def is_model_file(path: Path) -> bool:
+    return is_tree_file(path) or path.suffix.lower() in (".pnml", ".pnpro")
+
+
 def load(
     path: Path, time: float = YEAR, values: Mapping[str, Any] | None = None
 ) -> tuple[CompiledStudy, Source]:
@@ -33,7 +37,7 @@ def load(
     source.files.append(path)
     if is_tree_file(path):
         document = _format("openpsa").study_document(path, source, time)
-    elif path.suffix.lower() in (".pnml", ".pnpro"):
+    elif is_model_file(path):
         document = _format("net_files").study_document(path, source)
     else:
         document, lines = read_toml(path)

@@ -113,6 +113,7 @@ class Record:
     """Conditions on the state, which go to the next transition."""
     shown: dict[str, dict[str, Term]] = field(default_factory=dict)
     merged: bool = False
+    symmetries: form.Symmetries = ()
     notes: list[str] = field(default_factory=list)
 
 
@@ -130,6 +131,8 @@ class Lowering:
         """The transitions behind each name that `firings` accepts."""
         self.subjects: Sequence[Node] = ()
         """The expressions that will be observed, for a model that merges states as it lowers."""
+        self.counters: Sequence[str] = ()
+        """Likewise, the names whose firings will be counted."""
         self.down = self.terms.of(0)
         self.lost: Term | None = None
         """Set it only where it differs from `down`."""
@@ -331,8 +334,12 @@ class Lowering:
         named = {self._prefix + name: term for name, term in terms.items()}
         self._record.shown.setdefault(heading, {}).update(named)
 
-    def merge_states(self) -> None:
-        """Have equivalent states merged, and counted as one."""
+    def merge_states(self, symmetries: Sequence[Sequence[Sequence[Term]]] = ()) -> None:
+        """Have equivalent states merged, and counted as one. See `engines.system.Symmetries`."""
+        self._record.symmetries += tuple(
+            tuple(tuple(int(variable.number) for variable in block) for block in group)
+            for group in symmetries
+        )
         self._record.merged = True
 
     def note(self, text: str) -> None:
@@ -364,6 +371,7 @@ class Lowering:
             {name: tuple(self.counted[name]) for name in counted},
             {head: {name: nodes[t] for name, t in terms.items()} for head, terms in record.shown.items()},
             record.merged,
+            record.symmetries,
             tuple(dict.fromkeys(record.notes)),
         )
 

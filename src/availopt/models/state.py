@@ -81,6 +81,7 @@ class _Systems:
         record = Record(scope, design, self.slots, shapes=shapes)
         lowering = Lowering(record)
         lowering.subjects = [parse(text) for text in self.observed]
+        lowering.counters = self.counted
         self.model.lower(lowering)
         system = lowering.system(self.observed, self.counted)
         for condition, check in record.checks.items():
