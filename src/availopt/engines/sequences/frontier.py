@@ -29,9 +29,6 @@ STATES, STEPS, NEXT = range(3)
 """Positions in `Frontier.counts`."""
 DONE, FULL, PAUSED = range(3)
 
-LIKELY = 30.0
-"""How much sooner a state's likeliest steps are followed: entering it gains nothing unless they are."""
-
 
 class Frontier(NamedTuple):
     counts: IntArray
@@ -160,19 +157,14 @@ def _flow(frontier: Frontier, index: int, rate: float, haste: float) -> float:
     return flow if frontier.instant[index] else flow / float(frontier.exit_rate[index] + haste)
 
 
-@leaf_kernel
-def _worth(frontier: Frontier, index: int, rate: float, haste: float) -> float:
-    return _flow(frontier, index, rate, haste) * (1.0 + LIKELY * rate / float(frontier.exit_rate[index]))
-
-
 @loop_kernel
-def best_worth(frontier: Frontier, haste: float) -> float:
+def largest_flow(frontier: Frontier, haste: float) -> float:
     """The highest threshold at which `follow` would take another step."""
     best = 0.0
     for index in range(frontier.counts[STATES]):
         if frontier.leak[index] > 0.0:
             best = max(
-                best, _worth(frontier, index, min(frontier.largest[index], frontier.leak[index]), haste)
+                best, _flow(frontier, index, min(frontier.largest[index], frontier.leak[index]), haste)
             )
     return best
 
@@ -182,7 +174,7 @@ def _open(
     circuit: Circuit, transitions: Transitions, lost: int, cursor: Cursor, frontier: Frontier,
     scratch: Scratch, index: int, threshold: float, haste: float,
 ) -> int:  # fmt: skip
-    """Follow those steps of one state that are worth it and not yet followed."""
+    """Follow those steps of one state that reach the threshold and are not yet followed."""
     steps, child = scratch.steps, scratch.child
     _unpack(frontier, index, scratch.parent)
     move(circuit, cursor, scratch.parent)
@@ -199,7 +191,7 @@ def _open(
         outcome, rate = steps.outcome[at], steps.rate[at]
         if rate > waiting:
             continue
-        if _worth(frontier, index, rate, haste) < threshold:
+        if _flow(frontier, index, rate, haste) < threshold:
             frontier.leak[index] += rate
             frontier.largest[index] = max(frontier.largest[index], rate)
             continue
@@ -232,14 +224,14 @@ def follow(
     circuit: Circuit, transitions: Transitions, lost: int, cursor: Cursor, frontier: Frontier,
     scratch: Scratch, threshold: float, haste: float, pause: int,
 ) -> int:  # fmt: skip
-    """From state `counts[NEXT]` on, follow every step whose worth reaches the threshold.
+    """From state `counts[NEXT]` on, follow every step whose flow reaches the threshold.
 
     Gives DONE, FULL (enlarge the frontier), PAUSED (there are `pause` steps), or a cursor's complaint.
     """
     counts, outcomes = frontier.counts, len(scratch.steps.rate)
     while counts[NEXT] < counts[STATES]:
         index, largest = counts[NEXT], frontier.largest[counts[NEXT]]
-        if largest == np.inf or (largest > 0.0 and _worth(frontier, index, largest, haste) >= threshold):
+        if largest == np.inf or (largest > 0.0 and _flow(frontier, index, largest, haste) >= threshold):
             if counts[STEPS] >= pause:
                 return PAUSED
             if (

@@ -67,7 +67,7 @@ class Search:
             boldest = 1 / 8 if steps > 5000 else 1 / 64
             wanted = (share / self.cut_off_share) ** 1.3 if self.cut_off_share > share else 0.0
             lowered = self._threshold * min(0.6, max(boldest, wanted))
-            self._round(min(lowered, kept.best_worth(self._frontier, self.haste)))
+            self._round(min(lowered, kept.largest_flow(self._frontier, self.haste)))
             if enough is not None and self.steps > max(_PILOT_STEPS, steps) and self.cut_off:
                 # The cut-off falls as a power of the steps. Give it the benefit of twice the last one.
                 power = 2 * max(0.0, math.log(cut_off / self.cut_off)) / math.log(self.steps / max(steps, 1))

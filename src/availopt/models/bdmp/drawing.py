@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from availopt.base.diagram import Diagram, Edge, Vertex
-from availopt.models.bdmp.keys import Leaf, Phase
+from availopt.models.bdmp.keys import Leaf
 from availopt.models.bdmp.structure import Gate, Structure
+from availopt.models.phases import Phase
 
 
 def draw(structure: Structure, phases: Sequence[Phase]) -> Diagram:

@@ -8,16 +8,14 @@ are drawn together, and no THEN gate sees one of them fail before another.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from availopt.base.errors import Key
-from availopt.engines.system import PERIODIC, UNLIMITED
-from availopt.engines.terms import Operand, Term
-from availopt.expressions.laws import read_law
-from availopt.models.bdmp.keys import Leaf, Phase
+from availopt.engines.system import UNLIMITED
+from availopt.engines.terms import Term
+from availopt.models.bdmp.keys import Leaf
 from availopt.models.bdmp.structure import Gate, Structure
-from availopt.models.lowering import IMMEDIATE, Branch, Lowering, Timing, exponential
+from availopt.models.lowering import Branch, Lowering, exponential
 from availopt.models.registry import type_of
 from availopt.models.state import StateModel
 
@@ -27,40 +25,7 @@ IDLE, PRIMED, ON = range(3)
 """Those of a THEN gate's. It is primed while its first input is true and its second is false."""
 
 # The immediate transitions of the leaves' own nets come between the draws and the rest.
-_DRAW, _SIGNAL, _UPDATE, _EMPTY_PHASE = UNLIMITED, -UNLIMITED - 1, -UNLIMITED - 2, -UNLIMITED - 3
-
-
-def lower_phases(phases: Sequence[Phase], repeated: bool, into: Lowering) -> None:
-    """Fixed phases end at calendar dates, so that the exact engine can solve them."""
-    current = [into.variable(phase.name, int(at == 0)) for at, phase in enumerate(phases)]
-    following = [*([phase] for phase in current[1:]), current[:1] if repeated else []]
-    timings = [_timing(phase, ("phases", at, "duration"), into) for at, phase in enumerate(phases)]
-    lengths = [length for _, length in timings]
-    known = [length for length in lengths if length is not None]
-    period = into.terms.total(known) if repeated else math.inf
-    for at, (timing, _) in enumerate(timings):
-        if timing is None:
-            continue
-        if timing is not IMMEDIATE and not any(
-            length is None for length in lengths[: None if repeated else at + 1]
-        ):
-            timing = Timing(PERIODIC, (period, into.terms.total(known[: at + 1])))
-        into.transition(
-            f"{phases[at].name} ends", ("phases", at), timing,
-            take=[current[at]], add=following[at], priority=_EMPTY_PHASE,
-        )  # fmt: skip
-
-
-def _timing(phase: Phase, key: Key, into: Lowering) -> tuple[Timing | None, Operand | None]:
-    """A phase's law, and its length if that is fixed."""
-    if phase.duration is None:
-        return None, None
-    outside = into.with_names({})
-    timing = outside.delay(phase.duration, key)
-    law = read_law(outside.chosen(phase.duration.tree, key), delay=True)
-    if law.name != "fixed":
-        return timing, None
-    return (IMMEDIATE, 0.0) if into.is_zero(law.args[0], key) else (timing, timing.args[0])
+_DRAW, _SIGNAL, _UPDATE = UNLIMITED, -UNLIMITED - 1, -UNLIMITED - 2
 
 
 class Dynamics:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from availopt.base.errors import InputError
-from availopt.expressions.laws import LAWS
-from availopt.expressions.tree import Call, Node, Operation
 from availopt.models.composition import Assembly, Reference, Type
-from availopt.models.fields import Delay, Formula, Keys, OwnFormula, checked
+from availopt.models.fields import Formula, Keys, OwnFormula
 
 _LEAF_KEYS = {
     "failure_rate": ("standby_rate", "repair_time"),
@@ -53,26 +51,6 @@ class Trigger(Keys):
     inverted: bool = Field(False, strict=True)
     when: Formula | None = None
     """The designs that have this trigger."""
-
-
-def _as_law(tree: Node) -> Node:
-    if isinstance(tree, Operation) and tree.operator == "if":
-        return Operation("if", (tree.args[0], *map(_as_law, tree.args[1:])))
-    is_law = isinstance(tree, Call) and not tree.model and (tree.function in LAWS or tree.keywords)
-    return tree if is_law else Call("fixed", (tree,))
-
-
-def _duration(given: object) -> object:
-    """A plain time is a fixed one."""
-    if given is None:
-        return None
-    formula = Formula.of(given)
-    return Formula(_as_law(formula.tree), formula.written)
-
-
-class Phase(Keys):
-    name: str
-    duration: Annotated[Delay | None, BeforeValidator(lambda given: checked(_duration, given))] = None
 
 
 class Body(Assembly):

@@ -12,13 +12,14 @@ from availopt.base.errors import InputError, Key
 from availopt.expressions.tree import Number, names_in
 from availopt.models.assembly import Assembled, assemble
 from availopt.models.bdmp.drawing import draw
-from availopt.models.bdmp.dynamics import Dynamics, lower_phases
-from availopt.models.bdmp.keys import BdmpType, Body, Phase
+from availopt.models.bdmp.dynamics import Dynamics
+from availopt.models.bdmp.keys import BdmpType, Body
 from availopt.models.bdmp.structure import Structure, read_structure, reference_errors
 from availopt.models.composition import Composed
 from availopt.models.fields import OwnFormula
 from availopt.models.lowering import Lowering, Record
 from availopt.models.model import Scope
+from availopt.models.phases import Phase, lower_phases, phase_errors
 from availopt.models.state import Lowered, StateModel
 
 
@@ -53,9 +54,7 @@ class Bdmp(Body, Composed, StateModel):
                     f"'{phase.name}' has two meanings. Rename the phase.", ("phases", at, "name")
                 )
             taken.add(phase.name)
-            if phase.duration is None and (self.repeat_phases or at < len(self.phases) - 1):
-                message = "only the last phase may have no 'duration', and only if phases are not repeated."
-                yield InputError(message, ("phases", at))
+        yield from phase_errors(self.phases, self.repeat_phases)
         if not self.parts:
             yield from reference_errors(self, {at: t for at, t in enumerate(self.triggers) if t.when is None})
 

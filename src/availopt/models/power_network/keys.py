@@ -9,11 +9,11 @@ from pydantic import BeforeValidator, Field
 
 from availopt.base.diagram import Shape
 from availopt.base.errors import InputError, Key
-from availopt.models.composition import Assembly, Reference, Type
+from availopt.models.composition import Assembly, Several, Type
 from availopt.models.fields import Formula, Keys, OwnFormula
 
 Feeds = Annotated[
-    tuple[Reference, ...],
+    tuple[Several, ...],
     BeforeValidator(
         lambda given: [given] if isinstance(given, str) else given, json_schema_input_type=str | list[str]
     ),
@@ -30,7 +30,7 @@ class Component(Keys):
     when: Formula | None = None
     """The designs that have this component."""
 
-    def links(self) -> Iterator[tuple[Key, Reference]]:
+    def links(self) -> Iterator[tuple[Key, Several]]:
         """What feeds it, normally or as a backup."""
         return iter(())
 
@@ -50,7 +50,7 @@ class Generator(Component):
 class Fed(Component):
     from_: Feeds = Field(alias="from", min_length=1)
 
-    def links(self) -> Iterator[tuple[Key, Reference]]:
+    def links(self) -> Iterator[tuple[Key, Several]]:
         return ((("from", at), feed) for at, feed in enumerate(self.from_))
 
     def errors(self) -> Iterator[InputError]:
@@ -74,7 +74,7 @@ class Conductor(Fed):
     backup: Feeds = ()
     switch_time: Formula | None = None
 
-    def links(self) -> Iterator[tuple[Key, Reference]]:
+    def links(self) -> Iterator[tuple[Key, Several]]:
         yield from super().links()
         yield from ((("backup", at), feed) for at, feed in enumerate(self.backup))
 
