@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -26,9 +27,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from availopt.api.walk import Walk
+    from availopt.dispersion.compare import Comparison
+    from availopt.dispersion.result import Dispersed
+    from availopt.report.findings import Findings
     from availopt.search.objective import Objective
     from availopt.search.optimum import Optimum
     from availopt.search.sweep import Sweep
+    from availopt.spares.result import Stock
 
 Values = Mapping[str, Any]
 
@@ -59,11 +64,12 @@ class Study:
     ) -> None:
         document = {key: value for key, value in locals().items() if key != "self" and value is not None}
         self._study = study_file.compile_objects(document, Source(Path()))
+        self._source: Source | None = None
 
     @classmethod
-    def _of(cls, compiled: CompiledStudy) -> Study:
+    def _of(cls, compiled: CompiledStudy, source: Source | None) -> Study:
         study = cls.__new__(cls)
-        study._study = compiled
+        study._study, study._source = compiled, source
         return study
 
     def __repr__(self) -> str:
@@ -73,7 +79,11 @@ class Study:
 
     def with_values(self, design: Values | None = None, /, **values: Any) -> Study:
         """A copy with parameters replaced and variables pinned, as by `--set`."""
-        return self._of(self._study.with_values({**(design or {}), **values}))
+        values = {**(design or {}), **values}
+        source = copy.copy(self._source)
+        if source:
+            source.given = {**source.given, **values}
+        return self._of(self._study.with_values(values), source)
 
     def check(self) -> list[str]:
         """Warnings of likely slips. Errors are raised."""
@@ -167,6 +177,7 @@ class Study:
         over: Mapping[str, Sequence[Any] | None],
         *,
         optimize: bool = False,
+        evaluations: int | None = None,
         seed: int = 0,
         jobs: int = 1,
         cluster: str | None = None,
@@ -174,22 +185,82 @@ class Study:
         """The outputs over a grid of one or two quantities, optimising again at each point if asked."""
         from availopt.search.sweep import sweep
 
-        return sweep(self._study, _settings(seed, jobs, cluster), over, optimize=optimize)
+        return sweep(
+            self._study, _settings(seed, jobs, cluster), over, optimize=optimize, evaluations=evaluations
+        )
 
     def disperse(
         self,
         design: Values | None = None,
         *,
         samples: int | None = None,
+        sampling: str | None = None,
+        sobol: bool | str | None = None,
+        morris: bool | None = None,
         seed: int = 0,
         jobs: int = 1,
         cluster: str | None = None,
-    ) -> Any:
-        """The spread that [uncertainty] gives to the outputs of one design."""
+    ) -> Dispersed:
+        """The spread that [uncertainty] gives to one design. Keywords replace the keys of [dispersion]."""
         from availopt.dispersion.disperse import disperse
 
-        study = self._study.with_values(design or {})
-        return disperse(study, study.space.point(), _settings(seed, jobs, cluster), samples=samples)
+        study, settings = self._study.with_values(design or {}), _settings(seed, jobs, cluster)
+        return disperse(
+            study,
+            study.space.point(),
+            settings,
+            samples=samples,
+            sampling=sampling,
+            sobol=sobol,
+            morris=morris,
+        )
+
+    def compare(
+        self,
+        designs: Mapping[str, Values] | Sequence[Values],
+        *,
+        samples: int | None = None,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        seed: int = 0,
+        jobs: int = 1,
+        cluster: str | None = None,
+    ) -> Comparison:
+        """How often each design wins on common samples, by the objective of [optimize] or the one given."""
+        from availopt.dispersion.compare import compare
+
+        settings = _settings(seed, jobs, cluster)
+        return compare(self._study, designs, settings, samples=samples, minimize=minimize, maximize=maximize)
+
+    def spares(
+        self,
+        design: Values | None = None,
+        *,
+        target: float | str | None = None,
+        budget: float | str | None = None,
+    ) -> Stock:
+        """The stock that [spares] asks for. A `target` or a `budget` replaces its goal."""
+        from availopt.spares.sizing import size_spares
+
+        return size_spares(self._study.with_values(design or {}), Settings(), target=target, budget=budget)
+
+    def run(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        resume: bool = False,
+        time_limit: float | None = None,
+        seed: int = 0,
+        jobs: int = 1,
+        cluster: str | None = None,
+    ) -> Findings:
+        """Do all that the study asks, and write the report and its tables to the folder `out`."""
+        from availopt.api.run import run
+
+        settings = _settings(seed, jobs, cluster)
+        return run(
+            self._study, Path(out), settings, resume=resume, time_limit=time_limit, source=self._source
+        )
 
 
 def load(path: str | os.PathLike[str], values: Values | None = None, *, time: float | str = "1 y") -> Study:
@@ -197,7 +268,7 @@ def load(path: str | os.PathLike[str], values: Values | None = None, *, time: fl
 
     `values` are set as by `--set`, and `time` is the mission time of a fault tree file.
     """
-    return Study._of(study_file.load(Path(path), read_time(time, ("time",)), values)[0])
+    return Study._of(*study_file.load(Path(path), read_time(time, ("time",)), values))
 
 
 def _settings(seed: int, jobs: int = 1, cluster: str | None = None) -> Settings:

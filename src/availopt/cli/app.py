@@ -7,7 +7,6 @@ import sys
 import traceback
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -44,8 +43,7 @@ def application(args: Sequence[str] = ()) -> typer.Typer:
     )
     app.callback()(_root)
     for name in args[:1] if args and args[0] in COMMANDS else COMMANDS:
-        if find_spec(f"availopt.cli.{name}"):
-            app.command(name)(import_module(f"availopt.cli.{name}").command)
+        app.command(name)(import_module(f"availopt.cli.{name}").command)
     return app
 
 

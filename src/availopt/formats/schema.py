@@ -25,6 +25,19 @@ class _AsWritten(GenerateJsonSchema):
             return described
         return {"anyOf": [described, {"type": ["number", "string", "boolean", "array"]}]}
 
+    def nullable_schema(self, schema: Any) -> Any:
+        """TOML has no null."""
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: Any) -> Any:
+        described = super().default_schema(schema)
+        return {key: value for key, value in described.items() if (key, value) != ("default", None)}
+
+    def get_union_of_schemas(self, schemas: list[Any]) -> Any:
+        if [schema.get("type") for schema in schemas] == _FORMULA["type"]:
+            return dict(_FORMULA)
+        return super().get_union_of_schemas(schemas)
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 

@@ -16,6 +16,7 @@ from availopt.study.batch import Batch
 from availopt.study.compiled import CompiledStudy
 from availopt.study.explanation import consult, one_design
 from availopt.study.names import COMPUTED
+from availopt.study.sampling import sampler
 
 _HIGHEST_FAILURE_RATE = 1.0  # per hour: above it, a mean time was probably meant
 _SHORTEST_REPAIR = 1e-3  # hours: below it, a rate was probably meant
@@ -47,6 +48,14 @@ def _design_errors(batch: Batch) -> Iterator[tuple[InputError, frozenset[Any]]]:
         reads = compiler.compile(Name(name)).reads
         if COMPUTED not in reads:
             yield from ((error, reads) for _, error in batch.faults([name]))
+    if definition.uncertainty:
+        try:
+            sampler(batch.study).verify(batch.study, batch.designs[0])
+        except InputError as errors:
+            reads = frozenset().union(
+                *(compiler.reads_of(law.tree) for _, law in definition.uncertainty.formulas())
+            )
+            yield from ((batch.study.located(error), reads) for error in errors.each())
     for name, model in definition.models.items():
         try:
             consult(batch, name, lambda solver, scope: solver.verify(scope))
