@@ -24,7 +24,7 @@ _MARKS = (
 # after a small letter, or a rare sign inside a word.
 _GARBLED = re.compile(
     r"[À-ÖØ-öø-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÖØ-öø-ÿ]{3}(?![A-Za-z])|[a-z][À-ÖØ-ÞŠŽŒŸ]|[‚ƒ„†‡ˆ‰‹›¤¦¨¬¯¸˜][^\W\d]"
-    r"|[a-z][‚ƒ„†‡ˆ‹¤¦¨¬¯¸˜]|[A-Za-z][³¹£¥¿±¶¼¾][a-z]|[\xa1-\xff]{6}"
+    r"|[a-z][‚ƒ„†‡ˆ‹¤¦¨¬¯¸˜]|[A-Za-z][³¹£¥¿±¶¼¾]+[a-z]|[\xa1-\xff]{6}"
 )
 
 
