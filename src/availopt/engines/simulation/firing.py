@@ -29,6 +29,7 @@ def restart(h: History, start: IntArray, key: Word, number: int, horizon: float,
     """Begin a numbered history. A stretched one has its times of observation scaled by a random factor, so
     that averages over a window do not depend on where it cuts a periodic behaviour."""
     copy_memory(start, h.memory)
+    h.run.last_event = min(h.run.events + h.run.max_events, h.run.max_total)
     h.head.key = mixed(key + np.uint64(number) * STEP)
     h.head.stretch = (1.0 + uniform(shared_word(h))) / 1.5 if stretched else 1.0
     h.head.horizon = np.nextafter(horizon * h.head.stretch * SIMULTANEOUS, np.inf)

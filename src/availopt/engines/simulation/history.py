@@ -20,7 +20,10 @@ HEAD = record(
     i8="cell heap ready dirty deferred low_word high_word instant_firings",
     u1="vacant lasting was_down was_lost",
 )
-RUN = record(i8="status culprit events last_event max_events max_instant_firings", u1="random")
+RUN = record(
+    f8="overhead", i8="status culprit events last_event max_events max_total max_instant_firings", u1="random"
+)
+"""`overhead` is the work of an acceleration besides its firings, in events."""
 STATUS = record(u8="draws", u4="running paused ready ringing", u1="dirty watching fired listed looping")
 CLOCK = record(f8="due origin left a b c", i4="position", u4="transition slot")
 ENTRY = record(f8="due", i8="clock")

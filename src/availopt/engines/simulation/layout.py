@@ -172,7 +172,7 @@ def _servers(transition: Transition) -> int:
     return transition.servers if transition.inputs else min(transition.servers, 1)
 
 
-def _memory(transition: Transition) -> int:
+def memory_of(transition: Transition) -> int:
     """Memory means nothing to a law that does not age, nor to the calendar."""
     ageless = transition.law in (form.IMMEDIATE, form.EXPONENTIAL, form.PERIODIC)
     return form.ENABLING if ageless else transition.memory
@@ -211,14 +211,14 @@ def lay_out(system: TransitionSystem) -> Layout:
         rules.append((
             stream_key(t.name, namesakes[t.name]), start, start + private, len(conditions), outcome,
             outcome + len(t.outcomes), *(*t.law_args, 0, 0, 0)[:3], t.weight, t.valid, _servers(t), 0, 0,
-            t.priority, t.law, _memory(t),
+            t.priority, t.law, memory_of(t),
         ))  # fmt: skip
         outcome += len(t.outcomes)
     roots = [system.down, system.lost, *system.observers.values(), *readers]
     roots += [node for transition in transitions for node in quantities(transition)]
     live = sorted(node for node in cone(circuit, roots) if node >= circuit.first_logic)
     table = np.array(conditions, CONDITION)
-    resampled = [position for position, t in enumerate(transitions) if _memory(t) == form.RESAMPLE]
+    resampled = [position for position, t in enumerate(transitions) if memory_of(t) == form.RESAMPLE]
     layout = Layout(
         circuit, np.array(rules, RULE), table, *_nodes(circuit, live, table, crowded),
         *_outcomes(transitions), np.array(resampled, np.uint32), system.down, system.lost,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from availopt.base.arrays import FloatArray, IntArray
 from availopt.base.kernels import loop_kernel
 from availopt.engines.simulation.census import Census, take_census
@@ -20,20 +22,22 @@ from availopt.engines.simulation.tally import Tally, count_firing, dwell
 
 
 @loop_kernel
-def play(h: History, tally: Tally, census: Census, cells: FloatArray, weight: float) -> None:
-    """Take a history from where it is to its end."""
+def play(h: History, tally: Tally, census: Census, cells: FloatArray, weight: float, pause: float) -> bool:
+    """Take a history to its end or, returning true, to the first stay that begins at `pause` or later."""
     while True:
         due = next_due(h)
         if h.run.status:
-            return
+            return False
         if h.head.lasting:
+            if h.head.now >= pause:
+                return True
             take_census(census, h.values, h.head.now, due, weight)
             if not dwell(h, tally, cells, due, weight):
-                return
+                return False
             pass_time(h, due)
         t = pick_transition(h, gather(h))
         if h.run.status:
-            return
+            return False
         count_firing(h, tally, cells, t, weight)
         fire(h, t, pick_outcome(h, t))
 
@@ -45,7 +49,6 @@ def run_plain(
     """One history for each row of `cells`, numbered from `first`."""
     for row in range(len(cells)):
         restart(h, start, key, first + row, tally.times[-1], tally.stretched)
-        play(h, tally, census, cells[row], 1.0)
+        play(h, tally, census, cells[row], 1.0, math.inf)
         if h.run.status:
             return
-        h.run.last_event = h.run.events + h.run.max_events

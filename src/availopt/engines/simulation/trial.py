@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -54,7 +54,7 @@ class Played(NamedTuple):
     @property
     def events(self) -> int:
         """The measure of work. Starting a history counts as one."""
-        return int(self.history.run["events"]) + len(self.cells)
+        return int(self.history.run["events"] + self.history.run["overhead"]) + len(self.cells)
 
 
 Kernel = Callable[[History, IntArray, Word, int, Tally, FloatArray, Census], None]
@@ -83,11 +83,17 @@ class Trial:
         """The same design, on other random numbers."""
         return replace(self, stream=(*self.stream, *purpose))
 
-    def attempt(self, work: Callable[[History], T], max_events: int | None = None) -> T:
-        """Give `work` a history at its start, and again with more clocks whenever it runs out of them."""
+    def attempt(
+        self, work: Callable[[History], T], max_events: int | None = None, restore: Sequence[Any] = ()
+    ) -> T:
+        """Give `work` a history at its start, and again with more clocks whenever it runs out of them.
+
+        The arrays in `restore` are then put back as they were.
+        """
+        before = [array.copy() for array in restore]
         while True:
             h = new_history(self.prepared.layout, self.values)
-            h.run["last_event"] = h.run["max_events"] = max_events or HISTORY_EVENTS.value
+            h.run["max_events"], h.run["max_total"] = max_events or HISTORY_EVENTS.value, 2**62
             h.run["max_instant_firings"] = INSTANT_FIRINGS.value
             done = work(h)
             if h.run["status"] == stops.RUNNING:
@@ -95,6 +101,8 @@ class Trial:
             if h.run["status"] != stops.OUT_OF_CLOCKS:
                 raise self._error(h)
             self._add_clocks(h)
+            for array, old in zip(restore, before, strict=True):
+                array[...] = old
 
     def play(
         self, tally: Tally, numbers: range, kernel: Kernel = run_plain, max_events: int | None = None
