@@ -158,11 +158,29 @@ def noise(values: FloatArray, repeated: FloatArray) -> dict[str, tuple[float, li
 
 
 def histogram(values: FloatArray) -> dict[str, Any] | None:
-    """Of the finite values, on a logarithmic scale when they span decades. None if they do not vary."""
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if not 1e-12 * max(-low, high) < high - low < np.inf:
+    """Of the finite values, on a logarithmic scale when they span decades. None if they do not vary.
+
+    A tail that would leave most of the bins empty is counted in `below` or `above` instead.
+    """
+    finite = np.sort(values[np.isfinite(values)])
+    low, high = (float(finite[0]), float(finite[-1])) if len(finite) else (0.0, 0.0)
+    if not _varies(low, high):
         return None
-    logarithmic = low > 0 and high > 100 * low
+    inner_low, inner_high = quantile(finite, 0.01), quantile(finite, 0.99)
+    logarithmic = low > 0 and inner_high > 50 * inner_low
+    if not logarithmic and _varies(inner_low, inner_high):
+        margin = (inner_high - inner_low) / 2
+        low = low if low > inner_low - margin else inner_low
+        high = high if high < inner_high + margin else inner_high
     edges = (np.geomspace if logarithmic else np.linspace)(low, high, min(_BINS, len(finite) // 4 + 1) + 1)
-    return {"edges": edges.tolist(), "counts": np.histogram(finite, edges)[0].tolist(), "log": logarithmic}
+    return {
+        "edges": edges.tolist(),
+        "counts": np.histogram(finite, edges)[0].tolist(),
+        "below": int((values < low).sum()),
+        "above": int((values > high).sum()),
+        "log": logarithmic,
+    }
+
+
+def _varies(low: float, high: float) -> bool:
+    return 1e-12 * max(-low, high) < high - low < np.inf

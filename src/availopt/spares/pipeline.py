@@ -29,7 +29,7 @@ class Pipeline(NamedTuple):
     def below(self) -> FloatArray:
         """P(X < k): the chance that a demand finds a part on the shelf."""
         before = np.concatenate([np.zeros_like(self.mass[..., :1]), self.mass[..., :-1]], axis=-1)
-        return np.minimum(before.cumsum(axis=-1), 1)
+        return np.asarray(np.minimum(before.cumsum(axis=-1), 1))
 
     @property
     def backorder_variance(self) -> FloatArray:
