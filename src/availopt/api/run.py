@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from availopt.base import progress
 from availopt.base.arrays import FloatArray
 from availopt.base.errors import InputError
-from availopt.base.results import Result
 from availopt.engines.questions import Settings
 from availopt.formats.results import result_files
 from availopt.formats.results_folder import ResultsFolder
@@ -20,6 +18,8 @@ from availopt.report.findings import Findings, Provenance
 from availopt.report.page import render
 from availopt.study.compiled import CompiledStudy
 from availopt.study.evaluation import evaluate
+
+_INTERRUPTED = "it was interrupted."
 
 
 def run(
@@ -88,43 +88,41 @@ def _choose(
     return Findings(title, optimum.evaluation, optimum, interrupted=optimum.stopped == "interrupted")
 
 
-def _size_spares(study: CompiledStudy, point: FloatArray, settings: Settings) -> Result:
+def _with_spares(findings: Findings, study: CompiledStudy, point: FloatArray, settings: Settings) -> Findings:
     from availopt.spares.sizing import size_spares
 
-    return size_spares(study, settings, point)
+    return replace(findings, spares=size_spares(study, settings, point))
 
 
-def _disperse(study: CompiledStudy, point: FloatArray, settings: Settings) -> Result:
+def _with_dispersion(
+    findings: Findings, study: CompiledStudy, point: FloatArray, settings: Settings
+) -> Findings:
     from availopt.dispersion.disperse import disperse
 
-    return disperse(study, point, settings)
+    return replace(findings, dispersion=disperse(study, point, settings))
 
 
 def _analyse(
     study: CompiledStudy, point: FloatArray, settings: Settings, findings: Findings
 ) -> tuple[Findings, Exception | None]:
     """The findings with the analyses of the chosen design, and the error that stopped one of them."""
-    analyses: list[tuple[str, object, Callable[[CompiledStudy, FloatArray, Settings], Result]]] = [
-        ("spares", study.definition.spares, _size_spares),
-        ("dispersion", study.definition.uncertainty, _disperse),
-    ]
-    done: dict[str, Result] = {}
-    omissions, interrupted, failure = [], findings.interrupted, None
-    for name, _, analyse in (analysis for analysis in analyses if analysis[1] is not None):
-        reason = "the run was interrupted." if interrupted else "no design is feasible."
-        try:
-            if findings.feasible and not interrupted:
-                done[name] = analyse(study, point, settings)
+    definition, failure = study.definition, None
+    analyses = [("sizing of spares", _with_spares)] * (definition.spares is not None)
+    analyses += [("dispersion", _with_dispersion)] * (
+        definition.uncertainty is not None and bool(definition.outputs)
+    )
+    for name, analyse in analyses:
+        reason = _INTERRUPTED if findings.interrupted else "no design is feasible."
+        if not findings.interrupted and (findings.optimum is None or findings.optimum.feasible):
+            try:
+                findings = analyse(findings, study, point, settings)
                 continue
-        except KeyboardInterrupt:
-            interrupted, reason = True, "the run was interrupted."
-        except Exception as error:
-            failure, reason = error, str(error)
-        omissions.append(f"This run has no {name}: {reason}")
-    spares, dispersion = done.get("spares"), done.get("dispersion")
-    return replace(
-        findings, spares=spares, dispersion=dispersion, omissions=omissions, interrupted=interrupted
-    ), failure
+            except KeyboardInterrupt:
+                findings, reason = replace(findings, interrupted=True), _INTERRUPTED
+            except Exception as error:
+                failure, reason = error, str(error)
+        findings = replace(findings, omissions=[*findings.omissions, f"This run has no {name}: {reason}"])
+    return findings, failure
 
 
 def _evidence(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -14,6 +15,8 @@ from availopt.expressions.units import HOURS, YEAR
 
 SHOWN_ROWS, FOLDED_ROWS = 12, 300
 """A table shows so many rows, and folds so many away. The files hold them all."""
+
+_SHORT_LABEL = 26
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,12 @@ class Bars:
     bars: Sequence[Bar]
     note: str = ""
 
+    @property
+    def longest_label(self) -> int:
+        return max((len(bar.label) for bar in self.bars), default=0)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Chart:
     title: str
     figure: Mapping[str, Any]
@@ -74,7 +81,6 @@ class Chart:
 @dataclass(frozen=True)
 class Drawing:
     svg: Markup
-    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -124,6 +130,13 @@ def scaled(bars: Sequence[Bar]) -> list[Bar]:
     ]
 
 
+def side_by_side(blocks: Sequence[Block]) -> list[Block]:
+    """Bars with long labels need the whole width, and come first."""
+    wide = [block for block in blocks if isinstance(block, Bars) and block.longest_label > _SHORT_LABEL]
+    narrow = [block for block in blocks if block not in wide]
+    return [*wide, *([Grid(narrow)] if narrow else [])]
+
+
 def table(sheet: Sheet, title: str | None = None, shown: int = SHOWN_ROWS) -> Table:
     return Table(sheet if title is None else replace(sheet, title=title), shown)
 
@@ -136,7 +149,9 @@ def figure_text(cell: Cell, digits: int = 6) -> str:
         return "not defined" if math.isnan(cell) else "infinite" if cell > 0 else "-infinite"
     if 10**digits <= abs(cell) < 1e9 or 1e5 <= abs(cell) < 1e9:
         return f"{cell:.0f}"
-    return f"{cell:.{digits - 1}e}".replace("e-0", "e-") if 0 < abs(cell) < 1e-3 else f"{cell:.{digits}g}"
+    if 0 < abs(cell) < 1e-3:
+        return re.sub(r"\.?0*e-0?", "e-", f"{cell:.{digits - 1}e}")
+    return f"{cell:.{digits}g}"
 
 
 def share_text(share: float, signed: bool = False) -> str:

@@ -90,19 +90,11 @@ def _over_time(traces: list[dict[str, Any]], unit: str, title: str) -> Figure:
 
 def convergence_figure(objective: str, steps: Sequence[tuple[int, float, bool]], evaluations: int) -> Figure:
     """The last value is carried on to the end, to show for how long nothing better was found."""
-    steps = [*steps, (evaluations, *steps[-1][1:])]
-    traces = []
-    for feasible, name, colour in ((False, "misses a constraint", GREY), (True, "feasible", BLUE)):
-        if own := [step for step in steps if step[2] == feasible]:
-            x, y, _ = zip(*own, strict=True)
-            traces.append(
-                {**_line(name, x, y, colour, shape="hv"), "mode": "lines+markers", "marker": {"size": 4}}
-            )
-    axes = {
-        "xaxis": _axis("evaluations", [s[0] for s in steps]),
-        "yaxis": _axis(objective, [s[1] for s in steps]),
-    }
-    return {"data": traces, "layout": {**axes, "showlegend": len(traces) > 1}}
+    steps = [*([step for step in steps if step[2]] or steps), (evaluations, *steps[-1][1:])]
+    x, y, feasible = zip(*steps, strict=True)
+    line = _line(objective, x, y, BLUE if feasible[-1] else GREY, shape="hv")
+    layout = {"xaxis": _axis("evaluations", x), "yaxis": _axis(objective, y), "height": 260}
+    return {"data": [{**line, "mode": "lines+markers", "marker": {"size": 4}}], "layout": layout}
 
 
 def front_figure(
@@ -149,7 +141,8 @@ def _ring(name: str, x: float, y: float, colour: str = ORANGE) -> dict[str, Any]
 def histogram_figure(name: str, histogram: Mapping[str, Any], summary: Mapping[str, Any]) -> Figure:
     """As an outline, since bars cannot take their widths from a logarithmic axis."""
     edges, counts = np.array(histogram["edges"]), np.array(histogram["counts"], float)
-    heights = np.concatenate([[0], np.repeat(counts / counts.sum(), 2), [0]])
+    outside = histogram.get("below", 0) + histogram.get("above", 0)
+    heights = np.concatenate([[0], np.repeat(counts / (counts.sum() + outside), 2), [0]])
     outline = {**_line("samples", np.repeat(edges, 2), heights, BLUE, width=1), "fill": "tozeroy"}
     traces = [{**outline, "fillcolor": BLUE + "55", "showlegend": False}]
     top = 1.05 * float(heights.max())
@@ -165,6 +158,21 @@ def histogram_figure(name: str, histogram: Mapping[str, Any], summary: Mapping[s
         "yaxis": _axis("share of samples", tickformat=".0%", rangemode="tozero"),
     }
     return {"data": traces, "layout": {**axes, "showlegend": True, "height": 270}}
+
+
+def firings_figure(counts: Mapping[str, Any]) -> Figure:
+    """How many times a transition fired in a history."""
+    histories, width = np.array(counts["histories"], float), counts["width"]
+    centres = counts["first"] + (width - 1) / 2 + width * np.arange(len(histories))
+    bars = {
+        "type": "bar",
+        "name": "",
+        "x": centres,
+        "y": histories / histories.sum(),
+        "marker": {"color": BLUE},
+    }
+    axes = {"xaxis": _axis("firings"), "yaxis": _axis("share of histories", tickformat=".0%")}
+    return {"data": [bars], "layout": {**axes, "height": 200}}
 
 
 def spares_figure(spares: Mapping[str, Any]) -> Figure:

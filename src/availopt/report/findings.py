@@ -11,25 +11,30 @@ from availopt.base.sheets import Sheet
 from availopt.study.evaluation import Evaluation
 
 if TYPE_CHECKING:
+    from availopt.dispersion.result import Dispersed
     from availopt.search.optimum import Optimum
+    from availopt.spares.result import Stock
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Findings(Result):
     """Each analysis is there if the study asks for it. All are of one design."""
 
     title: str
     evaluation: Evaluation
     optimum: Optimum | None = None
-    dispersion: Result | None = None
-    spares: Result | None = None
+    dispersion: Dispersed | None = None
+    spares: Stock | None = None
     omissions: Sequence[str] = ()
     """What the study asks for and was not done, with the reason."""
     interrupted: bool = False
 
+    def __repr__(self) -> str:
+        return f"Findings(design={self.evaluation.design}, outputs={self.evaluation.outputs})"
+
     @property
     def feasible(self) -> bool:
-        return all(getattr(part, "feasible", True) for part in (self.optimum, self.spares))
+        return all(part is None or part.feasible for part in (self.optimum, self.spares))
 
     def _shown(self) -> dict[str, Result]:
         parts = {"": self.optimum or self.evaluation, "spares": self.spares, "dispersion": self.dispersion}

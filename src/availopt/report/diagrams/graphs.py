@@ -13,8 +13,13 @@ from availopt.report.diagrams.layers import Layers, Pair, depths, distances
 from availopt.report.diagrams.svg import LINE, Box, Canvas, Point, caption, width_of
 from availopt.report.diagrams.symbols import bowed, curve, is_boxed, rectangle, symbol_of, tip
 
-_PAGE_WIDTH = 1150
-_GAPS = {"blocks": (22, 14), "chain": (96, 34), "net": (26, 22), "network": (30, 18)}
+_PAGE_WIDTH, _SPACIOUS_WIDTH = 1150, 960
+_GAPS: dict[str, tuple[float, float]] = {
+    "blocks": (22, 14),
+    "chain": (88, 44),
+    "net": (26, 22),
+    "network": (26, 24),
+}
 """Between ranks, and within one."""
 _SOURCES = ("source", "generator")
 
@@ -33,13 +38,13 @@ def ranks(diagram: Diagram) -> list[int]:
         return depths(count, steps)
     if diagram.kind == "chain":
         return distances(count, steps, [0])
-    steps = [step for step, edge in zip(steps, diagram.edges, strict=True) if edge.style != "backup"]
     both_ways = [*steps, *((target, source) for source, target in steps)]
     if diagram.kind == "net":
         return distances(count, both_ways, [at for at, v in enumerate(diagram.vertices) if v.mark][:1])
-    downstream = depths(count, steps)
-    if max(downstream) < count:
-        return _lowered(downstream, steps)
+    normal = [step for step, edge in zip(steps, diagram.edges, strict=True) if edge.style != "backup"]
+    for flows in (steps, normal):  # back-ups may run in a circle, as between two busbars
+        if max(downstream := depths(count, flows)) < count:
+            return _lowered(downstream, flows)
     return distances(count, both_ways, [at for at, v in enumerate(diagram.vertices) if v.shape in _SOURCES])
 
 
@@ -72,10 +77,12 @@ class _Graph:
         xs, ys = zip(*(self._reach(at) for at in range(len(diagram.vertices))), strict=True)
         along, across = (ys, xs) if downwards else (xs, ys)
         between, within = _GAPS[diagram.kind]
-        places = layers.across(across, within)
+        places = layers.across(across, within, balanced=diagram.kind in ("chain", "net"))
         halves = [
             max((max(along[v]) for v in layer if v < len(along)), default=0.0) for layer in layers.layers
         ]
+        if diagram.kind == "net" and not downwards:  # arcs part more clearly where there is width to spare
+            between = max(between, min((_SPACIOUS_WIDTH - 2 * sum(halves)) / len(halves), 80))
         self.lines = list(accumulate((a + between + b for a, b in pairwise(halves)), initial=0.0))
         """Where each rank lies."""
         self.gaps = [line + half + between / 2 for line, half in zip(self.lines, halves, strict=True)]

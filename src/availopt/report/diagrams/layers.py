@@ -98,11 +98,14 @@ class Layers:
         gaps = ([(places[v], places[o]) for v in layer for o in self._beside(v, 1)] for layer in layers)
         return sum((a - c) * (b - d) < 0 for gap in gaps for (a, b), (c, d) in combinations(gap, 2))
 
-    def across(self, extents: Sequence[tuple[float, float]], gap: float) -> list[float]:
-        """Each point's position in its rank, given how far each vertex reaches before and after its own."""
+    def across(self, extents: Sequence[tuple[float, float]], gap: float, balanced: bool) -> list[float]:
+        """Each point's position in its rank, given how far each vertex reaches before and after its own.
+
+        Unless `balanced` between both its sides, a point lies straight after what leads to it.
+        """
         reach = [*extents, *[(_LANE / 2, _LANE / 2)] * (len(self.ranks) - len(extents))]
         places = [0.0] * len(self.ranks)
-        for side in (-1, 1) * _SWEEPS + (-1, 0):
+        for side in (-1, 1) * _SWEEPS + (-1,) + (0,) * balanced:
             for layer in self.layers[::-1] if side == 1 else self.layers:
                 pulls = (self._beside(vertex, side) or self._neighbours[vertex] for vertex in layer)
                 wanted = [

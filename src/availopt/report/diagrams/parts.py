@@ -1,18 +1,63 @@
-"""A graph too large to read at once, cut into parts. A vertex is repeated in each part that links to it."""
+"""Cutting a graph that is too large to read at once."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
-from availopt.base.diagram import Diagram, Edge
+from availopt.base.diagram import Diagram, Edge, Vertex
+from availopt.report.diagrams.graphs import pairs, ranks
 
 _WHOLE_VERTICES, _WHOLE_EDGES = 70, 130
 _PART_EDGES = 50
+_LINE_BLOCKS = 7
+
+
+def lines_of_blocks(diagram: Diagram) -> list[Diagram]:
+    """A long block diagram wraps like text, where all paths meet. Numbered circles join its lines."""
+    depth, steps = ranks(diagram), pairs(diagram)
+    cuts = _cuts(diagram, depth, steps)
+    lines = []
+    for number, (start, end) in enumerate(pairwise([-1, *cuts, max(depth)])):
+        vertices = [
+            vertex for vertex, rank in zip(diagram.vertices, depth, strict=True) if start < rank <= end
+        ]
+        edges = [
+            replace(edge, source="") if depth[source] == start else edge
+            for edge, (source, target) in zip(diagram.edges, steps, strict=True)
+            if start < depth[target] <= end
+        ]
+        if number:
+            vertices.insert(0, Vertex("", "", "junction", str(number)))
+        if end in cuts:
+            vertices.append(Vertex(" ", "", "junction", str(number + 1)))
+            edges.append(Edge(diagram.vertices[depth.index(end)].id, " "))
+        lines.append(replace(diagram, vertices=vertices, edges=edges))
+    return lines
+
+
+def _cuts(diagram: Diagram, depth: Sequence[int], steps: Sequence[tuple[int, int]]) -> list[int]:
+    """The ranks after which to wrap: each holds one vertex, which no link passes by."""
+    passed = {rank for source, target in steps for rank in range(depth[source] + 1, depth[target])}
+    meetings = sorted(rank for rank, count in Counter(depth).items() if count == 1 and rank not in passed)
+    with_blocks = {
+        rank for rank, vertex in zip(depth, diagram.vertices, strict=True) if vertex.shape == "block"
+    }
+    before = list(accumulate(rank in with_blocks for rank in range(max(depth) + 1)))
+    cuts = [0]
+    for meeting, following in pairwise(meetings):
+        if before[cuts[-1]] < before[meeting] and before[following] - before[cuts[-1]] > _LINE_BLOCKS:
+            cuts += [meeting] * (before[following] > before[meeting])
+    return cuts[1:]
 
 
 def split(diagram: Diagram) -> list[Diagram]:
-    """A net is cut between transitions, and first between the subnets that their names show."""
+    """A vertex is repeated in each part that links to it.
+
+    A net is cut between transitions, and first between the subnets that their names show.
+    """
     if len(diagram.vertices) <= _WHOLE_VERTICES and len(diagram.edges) <= _WHOLE_EDGES:
         return [diagram]
     vertices = {vertex.id: vertex for vertex in diagram.vertices}
@@ -28,7 +73,14 @@ def split(diagram: Diagram) -> list[Diagram]:
             ends = sorted(
                 {end for edge in edges for end in (edge.source, edge.target)}, key=order.__getitem__
             )
-            parts.append(replace(diagram, vertices=[vertices[end] for end in ends], edges=edges, title=title))
+            parts.append(
+                replace(
+                    diagram,
+                    vertices=[_within(vertices[end], title) for end in ends],
+                    edges=edges,
+                    title=title,
+                )
+            )
     return parts
 
 
@@ -43,3 +95,11 @@ def _packed(bundles: Sequence[list[Edge]]) -> Iterator[list[Edge]]:
                 packed = []
             packed += piece
     yield packed
+
+
+def _within(vertex: Vertex, subnet: str) -> Vertex:
+    """A subnet's own names lose its prefix, and those from outside it say so."""
+    if not subnet:
+        return vertex
+    own = vertex.label.removeprefix(f"{subnet}.")
+    return replace(vertex, label=own) if own != vertex.label else replace(vertex, detail="outside")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import textwrap
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +14,8 @@ Point = tuple[float, float]
 
 LINE = 14.0
 """The height of a line of text."""
+_LONG_NUMBER = re.compile(r"(?<![\w.])\d+\.\d{9,}(?:e[-+]?\d+)?")
+_WORD = re.compile(r"[^ (]*[ (]+|[^ (]+")
 _MARGIN = 8
 _SMALLEST_SCALE = 0.72
 """A drawing shrinks to its page so far, and then scrolls."""
@@ -35,6 +37,9 @@ class Box(NamedTuple):
         reach = math.hypot(across, down) if self.round else max(across, down)
         return (self.x + dx / reach, self.y + dy / reach) if reach else (self.x, self.y)
 
+    def overlaps(self, other: Box) -> bool:
+        return abs(self.x - other.x) < self.rx + other.rx and abs(self.y - other.y) < self.ry + other.ry
+
 
 class Line(NamedTuple):
     text: str
@@ -53,11 +58,25 @@ def _letter_width(letter: str) -> float:
 
 
 def caption(label: str, detail: str = "", letters: int = 20) -> list[Line]:
-    """A label over its detail, each wrapped to a few lines. Long names break at their own joints."""
-    joints = label.replace("_", "_\0 ").replace(".", ".\0 ") if len(label) > letters else label
-    names = textwrap.wrap(joints, letters + 2, max_lines=3, placeholder="…")
-    details = textwrap.wrap(detail, letters + 4, max_lines=4, placeholder="…")
-    return [Line(n.replace("\0 ", "").replace("\0", "")) for n in names] + [Line(d, "small") for d in details]
+    """A label over its detail, each wrapped to a few lines."""
+    detail = _LONG_NUMBER.sub(lambda number: f"{float(number[0]):.4g}", detail)
+    return [
+        *map(Line, _wrapped(label, letters, 3)),
+        *(Line(t, "small") for t in _wrapped(detail, letters + 4, 5)),
+    ]
+
+
+def _wrapped(text: str, letters: int, most: int) -> list[str]:
+    """Broken at spaces and brackets, and within a name only if it is longer than a line."""
+    words = _WORD.findall(" ".join(text.split())[: letters * (most + 1)].replace(" = ", "\xa0=\xa0"))
+    joint = re.compile(f".{{1,{letters}}}$|.{{1,{letters - 1}}}[_.=]|.{{{letters}}}")
+    lines = [""]
+    for piece in (piece for word in words for piece in joint.findall(word)):
+        if len((lines[-1] + piece).strip()) > letters:
+            lines.append("")
+        lines[-1] += piece
+    lines = [line.strip() for line in lines if line.strip()]
+    return lines if len(lines) <= most else [*lines[: most - 1], lines[most - 1] + "…"]
 
 
 def width_of(lines: Sequence[Line]) -> float:
@@ -69,6 +88,7 @@ class Canvas:
         self._layers: dict[str, list[str]] = {"links": [], "shapes": [], "texts": []}
         self._xs: list[float] = []
         self._ys: list[float] = []
+        self._labels: list[Box] = []
 
     def cover(self, *points: Point) -> None:
         self._xs += [x for x, _ in points]
@@ -110,6 +130,13 @@ class Canvas:
                     f"{line.style} {style}".strip(), x, top + LINE * at + 11, line.text
                 )
             )
+
+    def label(self, lines: Sequence[Line], places: Sequence[Point]) -> None:
+        """At the first of `places` that covers no other label, or else at the first."""
+        boxes = [Box(x, y, width_of(lines) / 2 + 1, len(lines) * LINE / 2 - 1) for x, y in places]
+        box = min(boxes, key=lambda box: sum(map(box.overlaps, self._labels)))
+        self._labels.append(box)
+        self.write(lines, box.x, box.y - len(lines) * LINE / 2, "halo")
 
     def svg(self) -> Markup:
         left, top = min(self._xs, default=0) - _MARGIN, min(self._ys, default=0) - _MARGIN

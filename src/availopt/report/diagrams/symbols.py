@@ -67,6 +67,7 @@ _SYMBOLS = {
     "battery": Symbol(13, 8, "M-13,-8h26M-7,-3h14M-13,3h26M-7,8h14"),
     "load": Symbol(11, 10, "M-11,-10H11L0,10z", "solid"),
 }
+_LABEL_PLACES = (0.5, 0.35, 0.65, 0.22, 0.78)
 _BOXED = {"block": ("tinted", 2), "state": ("", 10), "down_state": ("down", 10)}
 
 
@@ -87,10 +88,10 @@ def symbol_of(vertex: Vertex) -> Symbol:
         return gate._replace(mark=vertex.mark)
     if vertex.shape == "junction" and vertex.mark:
         return _disc(16, mark=vertex.mark)
+    if vertex.shape == "place" and vertex.mark == "1":
+        return _SYMBOLS["place"]._replace(mark="⬤")
     symbol = _SYMBOLS[vertex.shape]
-    return symbol._replace(
-        mark="●" if vertex.shape == "place" and vertex.mark == "1" else vertex.mark or symbol.mark
-    )
+    return symbol._replace(mark=vertex.mark or symbol.mark)
 
 
 def tip(vertex: Vertex) -> str:
@@ -106,11 +107,14 @@ def curve(canvas: Canvas, edge: Edge, source: Box, target: Box, through: Sequenc
     canvas.link("Q " * len(through), [start, *points], edge.style)
     if edge.style != "line":
         canvas.head(through[-1], end, edge.style)
-    middle = len(through) // 2
-    before, after = [start, *joints][middle], [*joints, end][middle]
-    x, y = _between(through[middle], _between(before, after))
-    lines = caption("", edge.label, 12)
-    canvas.write(lines, x, y - LINE * len(lines) / 2, "halo")
+    if edge.label:
+        middle = len(through) // 2
+        before, after = [start, *joints][middle], [*joints, end][middle]
+        control = through[middle]
+        places = [
+            _between(_between(before, control, t), _between(control, after, t), t) for t in _LABEL_PLACES
+        ]
+        canvas.label(caption("", edge.label, 12), places)
 
 
 def bowed(source: Box, target: Box, bow: float) -> list[Point]:
@@ -123,5 +127,5 @@ def bowed(source: Box, target: Box, bow: float) -> list[Point]:
     return [(x + bow * dy / length, y - bow * dx / length)]
 
 
-def _between(first: Point, second: Point) -> Point:
-    return (first[0] + second[0]) / 2, (first[1] + second[1]) / 2
+def _between(first: Point, second: Point, share: float = 0.5) -> Point:
+    return first[0] + share * (second[0] - first[0]), first[1] + share * (second[1] - first[1])

@@ -16,6 +16,7 @@ _PAGE_WIDTH = 1040
 _PAGE_VERTICES = 70
 _MOST_INPUTS = 200
 _GAP, _DROP, _INDENT = 16, 16, 46
+_BRANCHES = ("line", "backup")
 _LINK_WORDS = {"trigger": "triggered by", "inverted_trigger": "triggered by not"}
 
 
@@ -31,10 +32,11 @@ class _Part:
 class Tree:
     def __init__(self, diagram: Diagram, most_parts: int) -> None:
         self.vertices = {vertex.id: vertex for vertex in diagram.vertices}
-        self.links = [edge for edge in diagram.edges if edge.style != "line"]
+        self.links = [edge for edge in diagram.edges if edge.style not in _BRANCHES]
+        self.standby = {edge.target for edge in diagram.edges if edge.style == "backup"}
         self.inputs: dict[str, list[str]] = {}
         for edge in diagram.edges:
-            if edge.style == "line":
+            if edge.style in _BRANCHES:
                 self.inputs.setdefault(edge.source, []).append(edge.target)
         below = {name for inputs in self.inputs.values() for name in inputs}
         roots = [name for at, name in enumerate(self.vertices) if at == 0 or name not in below]
@@ -124,6 +126,9 @@ class _Page:
             bow = (12 + abs(target.x - source.x) / 8) * (1 if target.x > source.x else -1)
         curve(self.canvas, edge, source, target, bowed(source, target, bow))
 
+    def _style(self, column: Sequence[str]) -> str:
+        return "backup" if self.tree.standby.issuperset(column) else ""
+
     def _is_open(self, name: str, parent: str | None) -> bool:
         return name in self.part.opened and self.part.opened[name] == parent
 
@@ -180,7 +185,8 @@ class _Page:
             symbol, lines = self._leaf(name, 24)
             height = max(len(lines) * LINE, 26)
             box = symbol.draw(self.canvas, left + 26, y + height / 2, tip(self.tree.vertices[name]))
-            self.canvas.link("LL", [(left, top), (left, box.y), box[:2]])
+            self.canvas.link("L", [(left, top), (left, box.y)])
+            self.canvas.link("L", [(left, box.y), box[:2]], self._style([name]))
             self.canvas.write(lines, left + _INDENT, box.y - len(lines) * LINE / 2, "start")
             self.boxes.setdefault(name, box)
             y += height + 8
@@ -201,8 +207,9 @@ class _Page:
             x += own
         centre = min(max((ends[0] + ends[-1]) / 2, left + title.rx), left + width - title.rx)
         self.canvas.link("L", [(centre, top), (centre, rail)])
-        for end in ends:
-            self.canvas.link("LL", [(centre, rail), (end, rail), (end, rail + _DROP)])
+        self.canvas.link("L", [(min(centre, ends[0]), rail), (max(centre, ends[-1]), rail)])
+        for column, end in zip(columns, ends, strict=True):
+            self.canvas.link("L", [(end, rail), (end, rail + _DROP)], self._style(column))
         self.boxes[name] = symbol.draw(self.canvas, centre, middle, tip(vertex))
         if lines:
             self.boxes[name] = title.draw(self.canvas, centre, top + title.ry, tip(vertex))

@@ -114,7 +114,8 @@ class _Gatherer:
 
     def _curve(self, subject: Subject) -> None:
         name = f"the curve of {subject.model}"
-        if curve := self._attempt(name, find_curve, subject, self._is_exact(subject.model)):
+        curve = self._attempt(name, find_curve, subject, self._is_exact(subject.model))
+        if curve and not (curve.method == "exact" and curve.is_flat):
             self.evidence.curves.append(curve)
 
     def _with_band(self, curve: Curve) -> Curve:

@@ -17,7 +17,7 @@ from availopt.report.evidence.subjects import Subject
 from availopt.study.batch import Batch
 
 _EXACT_STEPS, _SAMPLED_STEPS = 400, 25
-_BAND_SAMPLES, _BAND_POINTS = 256, 100
+_BAND_SAMPLES, _BAND_TIMES, _BAND_ERROR = 256, 100, 0.002
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class Curve:
     @property
     def expression(self) -> str:
         return str(self.subject.call(self.subject.curve, Name("t")))
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((self.values == self.values[:, :1]).all())
 
     def sheet(self) -> Sheet:
         lines = {"": self.values, **dict(zip((" low", " high"), self.ends or (), strict=False))}
@@ -82,6 +86,17 @@ def find_band(batch: Batch, curve: Curve) -> Mapping[str, Any]:
     """Where the curve lies over [uncertainty]."""
     from availopt.dispersion.bands import band
 
-    fewer = curve.times[:: max(len(curve.times) // _BAND_POINTS, 1)]
-    times = np.union1d(fewer, [*curve.times[:6], curve.times[-1]]).tolist()
+    times = _telling_times(curve.times, curve.values[0])
     return band(batch.study, batch.designs[0], batch.settings, curve.expression, times, samples=_BAND_SAMPLES)
+
+
+def _telling_times(times: FloatArray, values: FloatArray) -> list[float]:
+    """A few times through which straight lines follow the curve, since each is solved for every sample."""
+    kept = set(np.linspace(0, len(times) - 1, 9).astype(int).tolist())
+    while len(kept) < _BAND_TIMES:
+        at = sorted(kept)
+        errors = np.abs(np.interp(times, times[at], values[at]) - values)
+        if errors.max() <= _BAND_ERROR * np.ptp(values):
+            break
+        kept.add(int(errors.argmax()))
+    return [float(times[at]) for at in sorted(kept)]

@@ -12,7 +12,7 @@ from availopt.base.sheets import Sheet
 from availopt.report.evidence.subjects import Subject
 from availopt.study.batch import Batch
 
-STEP = 0.1
+STEP = 0.01
 """A finite step stays true across the jumps of periodic tests, where a derivative would mislead."""
 
 _MOST = 200
@@ -38,7 +38,11 @@ def find_levers(batch: Batch, subject: Subject) -> Levers:
         for name, formula in study.definition.parameters.items()
         if study.can_refill(name) and not study.compiler.compile(formula.tree).reads
     ][:_MOST]
-    reals = [at for at, dimension in enumerate(study.space) if dimension.kind == "real"][:_MOST]
+    reals = [
+        at
+        for at, dimension in enumerate(study.space)
+        if dimension.kind == "real" and dimension.low <= batch.designs[0, at] * (1 + STEP) <= dimension.high
+    ][:_MOST]
     nominal = [float(value[0]) for value in batch.values(plain)] + batch.designs[0, reals].tolist()
     # Design 0 is the nominal one, and design k has the k-th number raised.
     raised = np.array(nominal) * (1 + STEP * np.eye(len(nominal) + 1, len(nominal), -1))

@@ -15,11 +15,10 @@ from availopt.report.blocks import (
     Fold,
     Grid,
     Paragraph,
-    Table,
     counted,
     figure_text,
     scaled,
-    share_text,
+    side_by_side,
     table,
 )
 from availopt.study.evaluation import flattened
@@ -61,7 +60,8 @@ def search_blocks(optimum: Optimum | None) -> list[Block]:
     figure = charts.convergence_figure(
         optimum.objectives[0]["expression"], optimum.history, optimum.evaluations
     )
-    return [*blocks, Chart("The best value so far", figure, note)]
+    title = "The best feasible value so far" if optimum.feasible else "The closest design so far"
+    return [*blocks, Chart(title, figure, note)]
 
 
 def spares_blocks(result: Result | None) -> list[Block]:
@@ -81,60 +81,59 @@ def dispersion_blocks(result: Result | None, first: list[str]) -> list[Block]:
     if result is None:
         return []
     data = result.to_json()
-    names = sorted(data["histograms"], key=lambda name: name not in first)[:_MOST_OUTPUTS]
-    histograms = [
-        Chart(name, charts.histogram_figure(name, data["histograms"][name], data["outputs"][name]))
-        for name in names
-    ]
-    bands = [
-        Chart(name, charts.band_figure(name, band), _band_note(band)) for name, band in data["bands"].items()
-    ]
     failures = [
         Paragraph(f"{counted(each['count'], 'sample')} could not be evaluated: {each['reason']}", "warning")
         for each in data["failures"]
     ]
-    sensitivities = [bars for name in names for bars in _sensitivities(name, data)]
-    grids = [Grid(blocks) for blocks in (histograms, sensitivities, bands) if blocks]
-    others = [
-        Table(s)
-        for s in result.sheets()
-        if not s.detail and s.name not in ("design", "dispersion", "chances", "bands")
-    ]
-    folded = [Fold("Every sensitivity, with its interval", others)] if others else []
-    return [*failures, *_tables(result, "dispersion", "chances"), *grids, *folded]
+    names = sorted(data["histograms"], key=lambda name: name not in first)[:_MOST_OUTPUTS]
+    spreads = [Grid([_histogram(name, data), *_sensitivities(name, data)]) for name in names]
+    bands = side_by_side([_band(name, band) for name, band in data["bands"].items()])
+    rest = _tables(result, "sobol", "tornado", "morris")
+    folded = [Fold("Every sensitivity, with its interval", rest)] if rest else []
+    return [*failures, *_tables(result, "dispersion", "chances"), *spreads, *bands, *folded]
 
 
-def _band_note(band: Mapping[str, Any]) -> str:
-    return f"From {counted(band['samples'], 'sample')}, time by time. Method: {band['method']}."
+def _histogram(output: str, data: Mapping[str, Any]) -> Chart:
+    histogram = data["histograms"][output]
+    outside = histogram.get("below", 0) + histogram.get("above", 0)
+    note = f"Off the scale: {counted(outside, 'sample')}." * bool(outside)
+    return Chart(output, charts.histogram_figure(output, histogram, data["outputs"][output]), note)
+
+
+def _band(curve: str, band: Mapping[str, Any]) -> Chart:
+    note = f"From {counted(band['samples'], 'sample')}, time by time. Method: {band['method']}."
+    return Chart(curve, charts.band_figure(curve, band), note)
 
 
 def _sensitivities(output: str, data: Mapping[str, Any]) -> Iterator[Bars]:
     """The most informative kind that the study asks for."""
+    title = f"Why {output} varies"
     if sobol := _ranked(data["sobol"].get(output, {}), "total"):
-        bars = [
-            Bar(name, 0, min(each["total"], 1), [share_text(each["first"]), share_text(each["total"])])
-            for name, each in sobol
-        ]
-        note = "Sobol indices: shares of the variance, alone and with the other parameters."
-        yield Bars(f"Why {output} varies", ["parameter", "alone", "total"], bars, note)
-    elif tornado := _ranked(data["tornado"].get(output, {}), "swing"):
-        bars = [
-            Bar(
-                name,
-                each["low"],
-                each["high"],
-                [figure_text(each[end], 4) for end in ("low", "high")],
-                mark=each["base"],
-            )
-            for name, each in tornado
-        ]
         note = (
-            "The output with each parameter at its 5th and 95th percentiles, and the others at their medians."
+            "Sobol indices: shares of the variance, alone and with the others. The interval is the total's."
         )
-        yield Bars(f"Why {output} varies", ["parameter", "at 5 %", "at 95 %"], scaled(bars), note)
+        yield Bars(
+            title, ["parameter", "alone", "total", "interval"], [_index(*each) for each in sobol], note
+        )
+    elif tornado := _ranked(data["tornado"].get(output, {}), "swing"):
+        note = "Each parameter at its 5th and 95th percentiles, with the others at their medians."
+        yield Bars(
+            title, ["parameter", "at 5 %", "at 95 %"], scaled([_swing(*each) for each in tornado]), note
+        )
     elif morris := _ranked(data["morris"].get(output, {}), "mu_star"):
         bars = [Bar(name, 0, each["mu_star"], [figure_text(each["mu_star"], 3)]) for name, each in morris]
-        yield Bars(f"Why {output} varies", ["parameter", "mean effect"], scaled(bars), "Morris screening.")
+        yield Bars(title, ["parameter", "mean effect"], scaled(bars), "Morris screening.")
+
+
+def _index(parameter: str, entry: Mapping[str, Any]) -> Bar:
+    low, high = entry["intervals"]["total"]
+    texts = [f"{entry['first']:z.2f}", f"{entry['total']:z.2f}", f"{low:z.2f}–{high:z.2f}"]
+    return Bar(parameter, 0, min(entry["total"], 1), texts)
+
+
+def _swing(parameter: str, entry: Mapping[str, Any]) -> Bar:
+    low, high = entry["low"], entry["high"]
+    return Bar(parameter, low, high, [figure_text(low, 4), figure_text(high, 4)], mark=entry["base"])
 
 
 def _ranked(entries: Mapping[str, Mapping[str, Any]], key: str) -> list[tuple[str, Mapping[str, Any]]]:

@@ -11,11 +11,11 @@ from availopt.report.blocks import (
     Bars,
     Block,
     Chart,
-    Grid,
     Paragraph,
     figure_text,
     scaled,
     share_text,
+    side_by_side,
     time_text,
 )
 from availopt.report.evidence import Evidence
@@ -24,11 +24,11 @@ from availopt.report.evidence.curves import Curve
 from availopt.report.evidence.levers import STEP, Levers
 
 _LARGEST = 8
-_MOST_TERMS = 15
+_MOST_TERMS = 12
 
 
 def breakdown_blocks(evidence: Evidence) -> list[Block]:
-    return [_breakdown(each) for each in evidence.breakdowns]
+    return side_by_side([_breakdown(each) for each in evidence.breakdowns])
 
 
 def _breakdown(breakdown: Breakdown) -> Bars:
@@ -69,7 +69,7 @@ def driver_blocks(evidence: Evidence) -> list[Block]:
             time, explanation = evidence.explanations[subject.model]
             found += _from_facts(subject.model, time, explanation.facts)
         found += [_levers(each) for each in evidence.levers if each.model == subject.model]
-        blocks += found
+        blocks += side_by_side(found)
     notes = (note for s in evidence.subjects for note in _notes(evidence, s.model))
     return [*blocks, *(Paragraph(note, "note") for note in notes)] if blocks else []
 
@@ -106,7 +106,7 @@ def _from_facts(model: str, time: float, facts: Mapping[str, Any]) -> Iterator[B
         rows = [
             (" and ".join(c["events"]), c["probability"], c["probability"] / top) for c in cut_sets["largest"]
         ]
-        note = f"The likeliest of {cut_sets['count']:,}. They overlap, so shares may add up to more than all."
+        note = f"There are {cut_sets['count']:,}. They overlap, so shares may add up to more than all."
         yield _shares(
             f"{model}: minimal cut sets, at {when}",
             ["cut set", "probability", "share"],
@@ -141,15 +141,12 @@ def _levers(levers: Levers) -> Bars:
         )
         for name, value, change in levers.changes[:_LARGEST]
     ]
-    note = f"Each parameter or real variable is raised by {100 * STEP:g} %, alone. Method: exact."
+    note = f"The change when one parameter or real variable is {100 * STEP:g} % higher. Method: exact."
     return Bars(f"What moves {levers.expression}", ["number", "value", "change"], scaled(bars), note)
 
 
 def curve_blocks(evidence: Evidence) -> list[Block]:
-    drawn: list[Block] = [
-        Chart(curve.expression, charts.curve_figure(curve), _caption(curve)) for curve in evidence.curves
-    ]
-    return [Grid(drawn)] if drawn else []
+    return side_by_side([Chart(c.expression, charts.curve_figure(c), _caption(c)) for c in evidence.curves])
 
 
 def _caption(curve: Curve) -> str:

@@ -14,9 +14,11 @@ from availopt.study.space import Design
 if TYPE_CHECKING:
     from availopt.search.margins import Margin
     from availopt.search.optimum import Optimum
+    from availopt.spares.result import Stock
 
 _CARDS = 4
 _MOST_CARDS = 6
+_LISTED_ROWS, _NAMED_ROWS, _FEW_VALUES = 16, 60, 8
 
 
 class Verdict(NamedTuple):
@@ -28,20 +30,26 @@ class Verdict(NamedTuple):
 def verdict(findings: Findings) -> Verdict:
     optimum = findings.optimum
     found = (
-        _of_search(optimum) if optimum else _of_spares(findings) if findings.spares else _of_design(findings)
+        _of_search(optimum)
+        if optimum
+        else _of_spares(findings.spares)
+        if findings.spares
+        else _of_design(findings)
     )
     if optimum and findings.spares:
-        spares = _of_spares(findings)
+        spares = _of_spares(findings.spares)
         found = Verdict("bad" if spares.tone == "bad" else found.tone, found.headline, found.sentences)
         found.sentences.append(spares.headline + ".")
-    for entry in findings.dispersion.to_json()["constraints"] if findings.dispersion else ():
+    chances = findings.dispersion.to_json()["constraints"] if findings.dispersion else []
+    for entry in chances:
         if entry["chance"] < 1:
             chance = share_text(entry["chance"])
             found.sentences.append(
                 f"Over the uncertainty, {entry['constraint']} holds in {chance} of the samples."
             )
     found.sentences.extend(findings.omissions)
-    return found._replace(tone="doubt") if findings.omissions and found.tone != "bad" else found
+    doubtful = findings.omissions or any(entry["chance"] < 0.5 for entry in chances)
+    return found._replace(tone="doubt") if doubtful and found.tone != "bad" else found
 
 
 def _of_design(findings: Findings) -> Verdict:
@@ -52,13 +60,12 @@ def _of_design(findings: Findings) -> Verdict:
     )
 
 
-def _of_spares(findings: Findings) -> Verdict:
-    spares = findings.spares.to_json() if findings.spares else {}
-    reached = f"{spares['measure'].replace('_', ' ')} {figure_text(spares['achieved'])}"
-    stock = f"{reached} for a cost of {figure_text(spares['cost'])}"
-    if not spares["feasible"]:
+def _of_spares(spares: Stock) -> Verdict:
+    reached = f"{spares.measure.replace('_', ' ')} {figure_text(spares.achieved)}"
+    stock = f"{reached} for a cost of {figure_text(spares.cost)}"
+    if not spares.feasible:
         return Verdict("bad", "No stock of spares meets the goal", [f"The closest reaches {stock}."])
-    proof = "It is proved optimal." if spares["proved_optimal"] else "It is not proved optimal."
+    proof = "It is proved optimal." if spares.proved_optimal else "It is not proved optimal."
     return Verdict("good", f"The stock of spares reaches {stock}", [proof])
 
 
@@ -130,7 +137,7 @@ def _remarks(findings: Findings, name: str, spread: Mapping[str, Any] | None) ->
     if ends:
         yield f"{'95 % interval' if method == 'simulation' else 'bounds'}: {_span(*ends)}"
     if spread and spread["p05"] != spread["p95"]:
-        yield f"90 % of samples: {_span(spread['p05'], spread['p95'])}"
+        yield f"5 to 95 %: {_span(spread['p05'], spread['p95'])}"
 
 
 def _span(low: float, high: float) -> str:
@@ -153,14 +160,33 @@ def _design(design: Design, title: str) -> Iterator[Block]:
         if isinstance(value, Mapping):
             by_rows.setdefault(tuple(value), []).append(name)
     for rows, names in by_rows.items():
-        cells: list[list[Cell]] = [[row, *(design[name][row] for name in names)] for row in rows]
-        yield Table(Sheet("design", f"{title}, row by row", ["row", *names], cells), shown=16)
+        if (
+            len(names) == 1
+            and len(rows) > _LISTED_ROWS
+            and len(set(design[names[0]].values())) <= _FEW_VALUES
+        ):
+            yield Table(_by_value(names[0], design[names[0]], title))
+        else:
+            cells: list[list[Cell]] = [[row, *(design[name][row] for name in names)] for row in rows]
+            yield Table(Sheet("design", f"{title}, row by row", ["row", *names], cells), _LISTED_ROWS)
+
+
+def _by_value(name: str, values: Mapping[str, Any], title: str) -> Sheet:
+    groups: dict[Any, list[str]] = {}
+    for row, value in values.items():
+        groups.setdefault(value, []).append(row)
+    cells: list[list[Cell]] = [
+        [value, len(rows), ", ".join(rows[:_NAMED_ROWS]) + ", …" * (len(rows) > _NAMED_ROWS)]
+        for value, rows in sorted(groups.items(), key=lambda group: len(group[1]))
+    ]
+    return Sheet("design", f"{title}, by value", [name, "rows", "which"], cells)
 
 
 def _constraints(optimum: Optimum) -> Bars:
     saves = any(each.saving for each in optimum.constraints)
     columns = ["constraint", "value", "margin", "status", *["if relaxed"] * saves]
-    note = "Each bar is the value, and the line across it the limit. A vector is shown by its worst row."
+    note = "Each bar is the value, and the line across it the limit."
+    note += " A vector is shown by its worst row." * any(each.row for each in optimum.constraints)
     bars = [_constraint(each) for each in optimum.constraints]
     return Bars(
         "Constraints", columns, [bar._replace(texts=bar.texts[: len(columns) - 1]) for bar in bars], note

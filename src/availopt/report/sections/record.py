@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -14,13 +14,27 @@ from availopt.base.sheets import Cell, Sheet
 from availopt.base.version import __version__
 from availopt.formats.text import decode
 from availopt.models.registry import type_of
-from availopt.report.blocks import Block, Card, Cards, Fold, Paragraph, Table, figure_text, table, time_text
+from availopt.report.blocks import (
+    Block,
+    Card,
+    Cards,
+    Chart,
+    Fold,
+    Paragraph,
+    Table,
+    figure_text,
+    side_by_side,
+    table,
+    time_text,
+)
+from availopt.report.charts import firings_figure
 from availopt.report.diagrams import draw
 from availopt.report.evidence import Evidence
 from availopt.report.findings import Findings, Provenance
 from availopt.study.definition import Definition
 
 _QUOTED_BYTES = 100_000
+_HISTOGRAMS = 4
 _LIBRARIES = ("numpy", "scipy", "numba")
 _METHODS = {
     "exact": "Exact figures have no sampling error: they are as good as the model and its data.",
@@ -35,7 +49,7 @@ def model_blocks(definition: Definition, findings: Findings, evidence: Evidence)
     main = [subject.model for subject in evidence.subjects]
     folds: list[Block] = []
     for name in dict.fromkeys([*main, *definition.models]):
-        if blocks := list(_model(name, evidence)):
+        if blocks := [*_model(name, evidence), *_simulation(findings.evaluation.models.get(name, {}))]:
             facts = {"type": type_of(definition.models[name]), **findings.evaluation.models.get(name, {})}
             is_open = name in main[:2] or len(definition.models) == 1
             folds.append(Fold(name, blocks, _facts(facts), is_open, printed=True))
@@ -62,6 +76,21 @@ def _model(name: str, evidence: Evidence) -> Iterator[Block]:
             when = f"at {time_text(time)}" * sheet.name.endswith(("cut_sets", "importance"))
             yield Fold(title[:1].upper() + title[1:], [table(sheet, "")], when, printed=len(sheet.rows) <= 20)
         yield from (Paragraph(note, "note") for note in explanation.notes)
+
+
+def _simulation(facts: Mapping[str, Any]) -> Iterator[Block]:
+    """How well an accelerated run can be trusted, and how often transitions fired."""
+    if diagnostics := facts.get("diagnostics"):
+        keys = list(next(iter(diagnostics.values())))
+        rows = [[figure, *map(found.get, keys)] for figure, found in diagnostics.items()]
+        yield Table(Sheet("diagnostics", "Acceleration", ["figure", *keys], rows))
+    if firings := facts.get("firings"):
+        counts = sorted(firings["transitions"].items(), key=lambda item: -item[1]["mean"])
+        means = Sheet("firings", "", ["transition", "mean"], [[name, each["mean"]] for name, each in counts])
+        varying = [(name, each) for name, each in counts if len(each["histories"]) > 1][:_HISTOGRAMS]
+        histograms = side_by_side([Chart(name, firings_figure(each)) for name, each in varying])
+        aside = f"within {time_text(firings['time'])}, over {firings['histories']:,} plain histories"
+        yield Fold("Firings", [Table(means), *histograms], aside)
 
 
 def method_blocks(findings: Findings, evidence: Evidence) -> list[Block]:

@@ -1,6 +1,8 @@
 "use strict";
 const PAPER_WIDTH = 660;
-const AXIS = { automargin: true, exponentformat: "e", gridcolor: "#e9edf2", zerolinecolor: "#aab4c0", ticks: "" };
+const AXIS = {
+  automargin: true, gridcolor: "#e9edf2", zerolinecolor: "#aab4c0", ticklabelstandoff: 4, labelalias: { "0e+0": "0" },
+};
 const charts = [...document.querySelectorAll(".chart")];
 
 function draw(chart) {
@@ -15,7 +17,7 @@ function draw(chart) {
     ...figure.layout,
   };
   for (const name of ["xaxis", "yaxis"]) {
-    layout[name] = { ...AXIS, ...layout[name] };
+    layout[name] = { ...AXIS, tickformat: tickFormat(figure.data, name[0], layout[name].type), ...layout[name] };
     layout[name].title.standoff = 8;
     if (layout[name].type === "log") layout[name].minorloglabels = "none";
   }
@@ -26,6 +28,12 @@ function draw(chart) {
     listDesign(list, figure.picks[figure.picked]);
     chart.on("plotly_click", ({ points }) => listDesign(list, figure.picks[points[0].pointIndex]));
   }
+}
+
+function tickFormat(traces, letter, type) {
+  const sizes = traces.flatMap((trace) => trace[letter]).filter(Number.isFinite).map(Math.abs);
+  const telling = sizes.reduce((a, b) => (type === "log" ? Math.min(a, b) : Math.max(a, b)), sizes[0]);
+  return telling < 1e-3 ? ".4~e" : ".9~g";
 }
 
 function listDesign(list, pairs) {
@@ -50,5 +58,10 @@ addEventListener("afterprint", () => {
   opened.forEach((fold) => { fold.open = false; });
   charts.forEach((chart) => Plotly.relayout(chart, { width: null, autosize: true }));
 });
+
+// A figure inside a closed fold has no width until it opens.
+addEventListener("toggle", ({ target }) => {
+  if (target.open) target.querySelectorAll(".chart").forEach((chart) => chart.offsetWidth && Plotly.Plots.resize(chart));
+}, true);
 
 charts.forEach(draw);
