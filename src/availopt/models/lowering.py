@@ -69,6 +69,9 @@ class Check(NamedTuple):
     key: Key
     quoted: bool = True
 
+    def holds(self, values: FloatArray) -> bool:
+        return bool(self.low <= values.min() and values.max() <= self.high)
+
     def error(self, value: float) -> InputError:
         return InputError(f"{self.message}{f', and is {value:g}' * self.quoted}.", self.key)
 

@@ -74,6 +74,9 @@ class _Systems:
         self.model, self.observed, self.counted = model, observed, counted
         self.slots: dict[Node, int] = {}
         self.checks: dict[object, tuple[Check, list[int]]] = {}
+        self.ranges = np.empty((2, 0))
+        """For each slot, the bounds that satisfy all its checks."""
+        self.other_checks: list[Check] = []
         self.structures = Structures(self._lower)
         self.dispatch = Dispatch()
 
@@ -88,16 +91,32 @@ class _Systems:
             self.checks.setdefault(condition, (check, []))[1].append(len(self.structures.built))
         return system
 
+    def _gather_checks(self) -> None:
+        self.ranges = np.tile([[-np.inf], [np.inf]], len(self.slots))
+        self.other_checks = [check for check, _ in self.checks.values() if check.value not in self.slots]
+        for check, _ in self.checks.values():
+            if (slot := self.slots.get(check.value)) is not None:
+                self.ranges[:, slot] = (
+                    max(self.ranges[0, slot], check.low),
+                    min(self.ranges[1, slot], check.high),
+                )
+
     def fill(self, scope: Scope) -> tuple[IntArray, FloatArray]:
         """Each design's system and parameters. Invalid designs are rejected."""
+        before = len(self.structures.built)
         which = self.structures.assign(scope)
+        if len(self.structures.built) > before:
+            self._gather_checks()
         parameters = np.empty((scope.size, len(self.slots)))
         for tree, slot in self.slots.items():
             parameters[:, slot] = scope.numbers(tree)
-        for check, users in self.checks.values():
-            values = scope.numbers(check.value, check.key)
-            if not (check.low <= values.min() and values.max() <= check.high):
-                check.reject(scope, values, np.isin(which, users))
+        if not (
+            ((parameters >= self.ranges[0]) & (parameters <= self.ranges[1])).all()
+            and all(check.holds(scope.numbers(check.value)) for check in self.other_checks)
+        ):
+            for check, users in self.checks.values():
+                if not check.holds(values := scope.numbers(check.value, check.key)):
+                    check.reject(scope, values, np.isin(which, users))
         return which, parameters
 
 

@@ -87,7 +87,7 @@ class Structures(Generic[T]):
         for row, column in enumerate(columns):
             values[row] = column
         group, firsts = _group(values) if values.shape[1] > 1 else (None, np.zeros(1, np.int32))
-        distinct, width = values.T[firsts].tobytes(), 8 * len(shapes)
+        distinct, width = values.T.take(firsts, axis=0).tobytes(), 8 * len(shapes)
         keys = [distinct[at * width : (at + 1) * width] for at in range(len(firsts))]
         for key, design in zip(keys, firsts.tolist(), strict=True):
             if key not in self._by_values:
@@ -97,7 +97,7 @@ class Structures(Generic[T]):
                     return None
                 self._by_values[key] = position
         positions = np.array([self._by_values[key] for key in keys], np.int32)
-        return positions.repeat(scope.size) if group is None else positions[group]
+        return positions.repeat(scope.size) if group is None else positions.take(group)
 
     def _find(self, scope: Scope, design: int, values: dict[Node, float]) -> int:
         for reading, positions in self._by_reading.items():

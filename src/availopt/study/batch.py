@@ -46,16 +46,16 @@ class Batch:
         self.workspace = study.workspace(frozenset(parameters))
         self.measures = Measures(self)
         self._columns = np.ascontiguousarray(designs.T, float)
-        self._values = dict(self.workspace.fixed)
+        self.known = dict(self.workspace.fixed)
 
     def variable(self, name: str) -> FloatArray:
         return self._columns[self.study.space.columns[name]]
 
     def evaluate(self, compiled: Compiled) -> FloatArray:
         """In the layout of `expressions.arithmetic`, and under its `strictly`."""
-        values = self._values.get(compiled)
+        values = self.known.get(compiled)
         if values is None:
-            values = self._values[compiled] = compiled.numbers(self)
+            values = self.known[compiled] = compiled.numbers(self)
             if not self.tainted and compiled.reads.isdisjoint(self.workspace.moving):
                 self.workspace.fixed[compiled] = values
         return values

@@ -71,27 +71,26 @@ class ModelScope(Scope):
         self.read: dict[Compiled, Key] = {}
         self.leaves: list[Answer] = []
 
-    def _compiled(self, tree: Node, key: Key) -> Compiled:
+    def numbers(self, tree: Node, key: Key = ()) -> FloatArray:
         try:
             compiled = self.batch.study.compiler.compile(tree)
             compiled.numeric()
         except InputError as error:
             raise error.under(*key) from None
-        if compiled.table and compiled.table != self.table:
-            raise InputError(
-                f"'{tree}' has a value for each row of '{compiled.table}'. Reduce it, as with sum.", key
-            )
-        return compiled
-
-    def numbers(self, tree: Node, key: Key = ()) -> FloatArray:
-        compiled = self._compiled(tree, key)
         if key or compiled not in self.read:
             self.read[compiled] = key
-        with strictly():
-            values = self.batch.evaluate(compiled)
-        if self.table is None or values.size == 1:
-            return values.ravel()
-        return np.broadcast_to(values, (self._copies, self.batch.size)).ravel()
+        values = self.batch.known.get(compiled)
+        if values is None:
+            with strictly():
+                values = self.batch.evaluate(compiled)
+        if compiled.table is None and self.table is None:
+            return values
+        if compiled.table not in (None, self.table):
+            advice = "Reduce it, as with sum(...)."
+            raise InputError(f"'{tree}' has a value for each row of '{compiled.table}'. {advice}", key)
+        return (
+            values if values.size == 1 else np.broadcast_to(values, (self._copies, self.batch.size))
+        ).ravel()
 
     def is_fixed(self, tree: Node) -> bool:
         try:
