@@ -40,10 +40,11 @@ def _source_files(function: Any) -> frozenset[str]:
 
 def _compile(function: F, **options: Any) -> F:
     files = _source_files(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache: compile at each run
-        return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
+        return cast(F, numba.njit(**options)(function))
     # numba dates a cache by the kernel's own file, so it would keep stale copies of callees from others.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
@@ -65,6 +66,11 @@ def leaf_kernel(function: F) -> F:
     Counting references to the arrays of a named tuple can cost more than a hot function's own work.
     """
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def inner_kernel(function: F) -> F:
+    """As `leaf_kernel`, and quicker to compile. Only kernels may call it: it has no Python wrapper."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def loop_kernel(function: F) -> F:

@@ -254,6 +254,7 @@ class Lowering:
             message = f"'{tree}' {check.message}" if check.quoted else check.message
             self._record.pending.append(((term >= check.low) & (term <= check.high), message))
         elif names_in(tree) and not self.scope.is_fixed(tree):
+            self.scope.numbers(tree, check.key)
             self._record.checks.setdefault((tree, check.low, check.high), check)
         elif not check.low <= (value := self.with_names({}).structural(tree, key).number) <= check.high:
             raise check.error(value)
@@ -280,6 +281,7 @@ class Lowering:
             if math.isinf(value := self.shape(tree, key)):
                 raise self.error(f"'{tree}' must be finite.", key)
             return self.terms.of(value)
+        self.scope.numbers(tree, self.key(key))  # a text or a vector is refused here, where its key is known
         if not any((tree, low, high) in self._record.checks for low, high in _USUAL_RANGES):
             finite = Check(tree, -_LARGEST, _LARGEST, "must be finite", self.key(key))
             self._record.checks[tree, finite.low, finite.high] = finite
