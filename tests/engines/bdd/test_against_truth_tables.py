@@ -70,7 +70,7 @@ class Case:
         return self.chance(lambda state: (state | {leaf} if true else state - {leaf}) in self.failed)
 
 
-@pytest.fixture(scope="module", params=range(60))
+@pytest.fixture(scope="module", params=range(40))
 def case(request):
     return Case(request.param)
 

@@ -52,7 +52,7 @@ def explain(model: TreeModel, scope: Scope, time: float) -> Explanation:
     bdd = function.bdd
     leaves, names = every[: len(bdd.leaves)], [leaf.name for leaf in function.layout.leaves]
     found = importance(bdd, leaves)
-    notes = [_ESTIMATED] * states.sampled + [_NEGATIONS] * (not bdd.coherent)
+    notes = [_ESTIMATED] * states.estimated + [_NEGATIONS] * (not bdd.coherent)
     if found.probability == 0:
         notes.append(_NEVER + " Try a time just before a test." * bool(function.layout.tested))
     try:

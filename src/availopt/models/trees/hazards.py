@@ -57,8 +57,9 @@ def _repaired_after_tests(
 ) -> tuple[float, float]:
     """The chance of being found down follows `found = fresh + carried * found` from one test to the next."""
     fresh = -math.expm1(-rate * interval)
-    carried = math.exp(-rate * interval) - _back_in_service(rate, repair_rate, interval)
-    steady = fresh / (1.0 - carried) if fresh > 0.0 else 0.0
+    returned = _back_in_service(rate, repair_rate, interval)
+    carried = math.exp(-rate * interval) - returned
+    steady = fresh / (fresh + returned) if fresh > 0.0 else 0.0
     fading = abs(carried) ** (tests - 1.0) * (-1.0 if carried < 0.0 and tests % 2.0 == 0.0 else 1.0)
     found = steady * (1.0 - fading) - math.expm1(-rate * first) * fading
     back = _back_in_service(rate, repair_rate, age)

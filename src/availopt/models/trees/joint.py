@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from availopt.base.errors import InputError
 from availopt.engines import system as form
 from availopt.engines.bdd.logic import FALSE, TRUE, Logic
+from availopt.engines.questions import Figure, Question
 from availopt.engines.terms import Term, Terms
 from availopt.expressions.tree import Node, Number, Operation
 from availopt.models.lowering import Branch, Lowering, Timing, exponential
@@ -18,6 +19,7 @@ from availopt.models.trees.rows import in_row
 from availopt.models.trees.tree_model import TreeModel
 
 _ZERO, _ONE = Number(0), Number(1)
+_KEPT_ESTIMATES = 16
 _FIRST_DRAW = 1_000_000
 """Each initial draw has a priority of its own, so that their every order need not be explored."""
 
@@ -42,6 +44,24 @@ class _Joint(StateModel):
         into.lost = _term(into.terms, logic, root, {number: lost for number, (_, lost) in states.items()})
 
 
+class _JointSolver(StateSolver):
+    """Keeps its last estimates. To find intervals, a study asks again for each figure of a simulated leaf."""
+
+    def __init__(self, model: StateModel) -> None:
+        super().__init__(model)
+        self._estimates: dict[Hashable, list[Figure]] = {}
+
+    def answer(self, scope: Scope, questions: Sequence[Question]) -> list[Figure]:
+        systems, options = self._for(questions), self._options(scope)
+        arrays = (*systems.fill(scope), options.histories, options.precision, *(q.times for q in questions))
+        contents = (None if array is None else (array.shape, array.tobytes()) for array in arrays)
+        key = (systems, scope.settings, *(question.measure for question in questions), *contents)
+        figures = self._estimates.get(key) or super().answer(scope, questions)
+        if any(figure.low is not None for figure in figures):
+            self._estimates = dict([*self._estimates.items(), (key, figures)][-_KEPT_ESTIMATES:])
+        return figures
+
+
 def joint_solver(
     tree: TreeModel, logic: Logic, root: int, leaves: Sequence[Leaf], scope: Scope
 ) -> StateSolver:
@@ -53,7 +73,7 @@ def joint_solver(
         *(model for model in others if isinstance(model, StateModel) and not model.for_each),
     ]
     effort = next((model for model in setters if model.histories or model.precision), tree)
-    return StateSolver(
+    return _JointSolver(
         _Joint.model_construct(
             logic=logic,
             root=root,

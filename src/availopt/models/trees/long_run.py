@@ -49,7 +49,7 @@ def over_cycles(
     function: Function, states: States, limit: FloatArray, measure: Callable[[FloatArray], FloatArray]
 ) -> Average:
     """The time average of `measure`, which is linear in each leaf. `limit` has the other leaves."""
-    events = states.layout.events[states.layout.events[:, hazards.KIND] >= hazards.TESTED]
+    events = states.layout.tested_events
     parameters = np.broadcast_to(states.parameters, (states.size, states.parameters.shape[1]))
     used = np.column_stack(
         [~np.broadcast_to(states.unused.get(row, False), states.size) for row in events[:, 0]]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from availopt.base.arrays import FloatArray
 from availopt.base.diagram import Diagram
-from availopt.engines.questions import Figure, Question, weakest
+from availopt.engines.questions import Figure, Question
 from availopt.expressions.parser import parse
 from availopt.models.model import Explanation, Scope, Solver
 from availopt.models.trees import sums
 from availopt.models.trees.architecture import Usage
+from availopt.models.trees.figures import weighted_sum
 from availopt.models.trees.function import Function
 from availopt.models.trees.measures import Measures
 from availopt.models.trees.states import Layout, States
@@ -35,6 +34,7 @@ class TreeSolver(Solver):
         self._joints: dict[int, StateSolver] = {}
         self._terms: dict[tuple[str, bool], sums.Terms] = {}
 
+    @np.errstate(all="ignore")
     def answer(self, scope: Scope, questions: Sequence[Question]) -> list[Figure]:
         if self._reading is None:
             self._reading = Reading(Structure(), self.model, scope)
@@ -52,9 +52,7 @@ class TreeSolver(Solver):
             _checked(reading, root)
             return self._joint(scope, root, questions)
         if root not in self._measures:
-            self._measures[root] = Measures(
-                Function(reading.logic, root, leaves, scope), leaves, self._joint, scope
-            )
+            self._measures[root] = Measures(Function(reading.logic, root, leaves, scope), leaves, self._joint)
         return self._measures[root].answer(scope, questions)
 
     def _joint(self, scope: Scope, root: int, questions: Sequence[Question]) -> list[Figure]:
@@ -76,7 +74,7 @@ class TreeSolver(Solver):
             self._terms[key] = [(parse("1"), reading.truth(tree))] if key[1] else sums.linear(reading, tree)
         asked = Question("mean_unavailability" if measure == "accumulated" else "unavailability", times)
         span = times if times is not None and measure == "accumulated" else 1.0
-        return _total(
+        return weighted_sum(
             [
                 (reading.scope.numbers(weight)[:, None] * span, self._of(reading, literal, [asked])[0])
                 for weight, literal in self._terms[key]
@@ -106,26 +104,3 @@ def _checked(reading: Reading, root: int) -> None:
         Layout([leaves[number] for number in rows], Usage(logic, root, leaves, rows), reading.scope),
         reading.scope,
     )
-
-
-def _total(terms: Sequence[tuple[FloatArray, Figure]]) -> Figure:
-    """A weighted sum. The half-widths of intervals add in full, since their correlation is not known."""
-    figures = [figure for _, figure in terms]
-    value = sum(
-        (np.where(figure.value == 0, 0, weight * figure.value) for weight, figure in terms), np.zeros((1, 1))
-    )
-    ends = [
-        np.sort([weight * (figure.low - figure.value), weight * (figure.high - figure.value)], axis=0)
-        for weight, figure in terms
-        if figure.low is not None and figure.high is not None
-    ]
-    total = replace(
-        figures[0],
-        value=value,
-        method=weakest(figure.method for figure in figures),
-        loadings=None,
-        faults=[fault for figure in figures for fault in figure.faults],
-        notes=list(dict.fromkeys(note for figure in figures for note in figure.notes)),
-    )
-    reach = sum(ends, np.zeros((2, 1, 1)))
-    return replace(total, low=value + reach[0], high=value + reach[1]) if ends else total

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from availopt.base.arrays import BoolArray, FloatArray
+from availopt.base.arrays import FloatArray, IntArray
 from availopt.base.errors import Key
 from availopt.engines.questions import Figure, Question
 from availopt.expressions.tree import Node, Number
@@ -18,12 +19,16 @@ from availopt.models.trees import hazards
 from availopt.models.trees.architecture import Usage
 from availopt.models.trees.hazards import CYCLING, DOWN, EVER, NOW, UP, fill_events
 from availopt.models.trees.leaves import Basic, Condition, Leaf, ModelLeaf
+from availopt.models.trees.traits import traits
 
 if TYPE_CHECKING:
     from availopt.expressions.distributions import Distribution
 
+CLOSED_FORM_LAWS = ("exponential", "weibull")
+
 _FOREVER = np.full((1, 1), math.inf)
 _ZERO, _ONE, _NEVER = Number(0), Number(1), Number(math.inf)
+_SOUND = np.array([0.0, 1.0, 0.0]).reshape(3, 1, 1)
 _NEARLY_SURE = 0.99
 """Below this, one minus a model's figure keeps all but two digits, and saves a question."""
 
@@ -34,6 +39,11 @@ class Layout:
     def __init__(self, leaves: Sequence[Leaf], usage: Usage, scope: Scope) -> None:
         self.leaves, self.usage = leaves, usage
         self.models = [(row, leaf) for row, leaf in enumerate(leaves) if isinstance(leaf, ModelLeaf)]
+        self.model_rows = np.array([row for row, _ in self.models], np.intp)
+        known = {name: traits(scope.model(name)) for name in {leaf.model for _, leaf in self.models}}
+        self.simulated = any(each.simulated for each in known.values())
+        self.periodic_models = sum(known[leaf.model].periodic for _, leaf in self.models)
+        self.dated_models = sum(known[leaf.model].dated for _, leaf in self.models)
         basics = [(row, leaf) for row, leaf in enumerate(leaves) if isinstance(leaf, Basic)]
         self.laws = [(row, leaf) for row, leaf in basics if leaf.law]
         self.tested = [(row, leaf) for row, leaf in basics if leaf.test_interval]
@@ -46,6 +56,7 @@ class Layout:
             self._add(row, leaf, scope) for row, leaf in enumerate(leaves) if not isinstance(leaf, ModelLeaf)
         ]
         self.events = np.array(rows, np.int32).reshape(-1, hazards.SHARE + 1)
+        self.tested_events = self.events[self.events[:, hazards.KIND] >= hazards.TESTED]
         self.first_tests = np.array(self._first_tests, np.int32)
         self.fixed = np.array([self._fixed])
         self.low, self.high = np.full(len(self._fixed), -math.inf), np.full(len(self._fixed), math.inf)
@@ -94,8 +105,8 @@ class States:
 
     def __init__(self, layout: Layout, scope: Scope) -> None:
         self.layout, self.scope, self.size = layout, scope, scope.size
-        self.sampled = False
-        """Whether a model has answered with an estimate, which is not a smooth function of time."""
+        self.estimated = False
+        """Whether a model has answered with an estimate."""
         parameters = layout.fixed
         if layout.varying:
             parameters = parameters.repeat(scope.size, axis=0)
@@ -106,8 +117,13 @@ class States:
         valid = (parameters >= layout.low) & (parameters <= layout.high)
         if not valid.all():
             self._reject()
-            # Any value in range will do, and the largest makes no test dates.
-            self.parameters = np.where(valid, parameters, np.minimum(layout.high, 1e300))
+            # Any value in range will do, and a large one makes no test dates.
+            self.parameters = np.where(valid, parameters, np.minimum(layout.high, 1e100))
+
+    @property
+    def sampled(self) -> bool:
+        """Whether some leaf's figures are known to be estimates, which are not smooth functions of time."""
+        return self.estimated or self.layout.simulated
 
     def _reject(self) -> None:
         for check, rows in self.layout.checks.items():
@@ -115,6 +131,17 @@ class States:
             for row in rows:
                 used |= ~self.unused.get(row, np.zeros(1, bool))
             check.reject(self.scope, self.parameters[:, self.layout.slots[check.value]], used)
+
+    def part(self, designs: IntArray) -> States:
+        """Some of the designs, for a function with no model among its leaves."""
+        part = copy.copy(self)
+        part.size = len(designs)
+        if len(self.parameters) > 1:
+            part.parameters = self.parameters[designs]
+            part.unused = {
+                row: np.broadcast_to(unused, self.size)[designs] for row, unused in self.unused.items()
+            }
+        return part
 
     def values(self, tree: Node) -> FloatArray:
         """A parameter, as a column."""
@@ -133,32 +160,34 @@ class States:
         fill_events(layout.events, layout.first_tests, self.parameters, dates, asked, states)
         for row, leaf in layout.laws:
             states[row, :2] = self.law_sides(leaf, _FOREVER if times is None else times)
-        for row, model in layout.models:
-            if self.is_used(row):
-                self._fill_model(model, times, asked == EVER, states[row])
+        if layout.models:
+            self._fill_models(times, asked == EVER, states)
         return self.without_unused(states)
 
-    def without_unused(self, states: FloatArray, designs: BoolArray | slice = slice(None)) -> FloatArray:
+    def without_unused(self, states: FloatArray) -> FloatArray:
         for row, unused in self.unused.items():
-            where = (
-                np.broadcast_to(unused, self.size)[designs] if len(unused) < self.size else unused[designs]
-            )
-            states[row][:, where] = 0.0
-            states[row, UP][where] = 1.0
+            np.copyto(states[row], _SOUND[: states.shape[1]], where=unused[:, None])
         return states
 
     def ask(self, leaf: ModelLeaf, measure: str, times: FloatArray | None) -> Figure:
         figure = self.scope.ask(leaf.model, [Question(measure, times)], leaf.row)[0]
-        self.sampled |= is_estimate(figure)
+        self.estimated |= is_estimate(figure)
         return figure
 
-    def _fill_model(self, leaf: ModelLeaf, times: FloatArray | None, ever: bool, sides: FloatArray) -> None:
-        figure = self.ask(leaf, "unreliability" if ever else "unavailability", times)
-        down = sides[DOWN] = figure.value
-        np.subtract(1.0, down, out=sides[UP])
-        if not down.max() <= _NEARLY_SURE and not is_estimate(figure) and (sure := down > _NEARLY_SURE).any():
-            up = self.ask(leaf, "reliability" if ever else "availability", times).value
-            sides[DOWN], sides[UP] = np.where(sure, 1.0 - up, down), np.where(sure, up, 1.0 - down)
+    def _fill_models(self, times: FloatArray | None, ever: bool, states: FloatArray) -> None:
+        models, figures = self.layout.models, {}
+        down = np.zeros((len(models), *states.shape[2:]))
+        for place, (row, leaf) in enumerate(models):
+            if self.is_used(row):
+                figures[place] = self.ask(leaf, "unreliability" if ever else "unavailability", times)
+                down[place] = figures[place].value
+        up, sure = 1.0 - down, down > _NEARLY_SURE
+        for place in np.flatnonzero(sure.any(axis=(1, 2))).tolist() if sure.any() else ():
+            if not is_estimate(figures[place]):
+                asked = self.ask(models[place][1], "reliability" if ever else "availability", times).value
+                np.copyto(up[place], asked, where=sure[place])
+                np.copyto(down[place], 1.0 - asked, where=sure[place])
+        states[self.layout.model_rows, DOWN], states[self.layout.model_rows, UP] = down, up
 
     def distribution(self, leaf: Basic) -> Distribution:
         from availopt.expressions.distributions import Distribution
@@ -170,7 +199,7 @@ class States:
         """The two commonest laws are written out, since SciPy is slow to load and to call."""
         assert leaf.law is not None
         age, args = times - self.values(leaf.onset or _ZERO), [self.values(arg) for arg in leaf.law.args]
-        if leaf.law.name in ("exponential", "weibull"):
+        if leaf.law.name in CLOSED_FORM_LAWS:
             age = np.maximum(age, 0)
             hazard = (age / args[0]) ** args[1] if args[1:] else np.where(args[0] > 0, args[0] * age, 0)
             down, up = -np.expm1(-hazard), np.exp(-hazard)
