@@ -86,8 +86,8 @@ def _written(study: CompiledStudy, to: str, model: str | None, gspn: bool) -> Co
     from availopt.formats.nets.pnml_writer import write_pnml
 
     rows = study.rows(name) or ()
-    text = consult(batch, name, lambda solver, scope: write_pnml(net, scope, gspn=gspn))
-    return Converted(text, tuple(f"this is the net of the first row, '{row}'." for row in rows[:1]))
+    text, warnings = consult(batch, name, lambda solver, scope: write_pnml(net, scope, gspn=gspn))
+    return Converted(text, (*warnings, *(f"this is the net of the first row, '{row}'." for row in rows[:1])))
 
 
 def toml_text(document: Mapping[str, Any]) -> str:

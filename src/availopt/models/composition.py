@@ -89,13 +89,22 @@ def _colour_variables(given: object) -> object:
     return given
 
 
-ColourSets = dict[str, Annotated[ColourSet, BeforeValidator(_colour_set)]]
+ColourSets = dict[
+    str,
+    Annotated[
+        ColourSet, BeforeValidator(_colour_set, json_schema_input_type=Formula | list[str] | ColourSet)
+    ],
+]
+_Variables = Annotated[
+    dict[str, str],
+    BeforeValidator(_colour_variables, json_schema_input_type=str | list[str] | dict[str, str]),
+]
 
 
 class Coloured(Keys):
     """An entry that stands for one copy for each value of its variables."""
 
-    colours: Annotated[dict[str, str], BeforeValidator(_colour_variables)] = Field(default_factory=dict)
+    colours: _Variables = Field(default_factory=dict)
     """The set of each variable. A set that is only named is its own variable."""
 
 

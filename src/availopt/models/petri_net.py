@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
@@ -47,7 +48,12 @@ def _weights(arcs: object) -> object:
     return dict(Counter(places))
 
 
-Arcs = Annotated[dict[Reference, Formula], BeforeValidator(lambda arcs: checked(_weights, arcs))]
+Arcs = Annotated[
+    dict[Reference, Formula],
+    BeforeValidator(
+        lambda arcs: checked(_weights, arcs), json_schema_input_type=str | list[str] | dict[str, Formula]
+    ),
+]
 
 
 class Place(Coloured):
@@ -177,8 +183,15 @@ class PetriNet(Net, Composed, StateModel):
     """Places that hold tokens, and transitions that move them after a delay."""
 
     types: dict[str, Subnet] = Field(default_factory=dict)
+    file: str | Path | None = None
+    net: str | None = None
+    """A study reads the file, or the net of this name in it, and lays the other keys over it."""
 
     def errors(self) -> Iterator[InputError]:
+        if self.file is not None:
+            return
+        if self.net is not None:
+            yield InputError("this names a net in a 'file', and there is none.", ("net",))
         yield from super().errors()
         yield from self.net_errors()
         if not self.places and not self.parts:
@@ -198,6 +211,10 @@ class PetriNet(Net, Composed, StateModel):
 
     def lower(self, into: Lowering, fused: Mapping[str, Term] | None = None) -> None:
         """`fused` gives variables of a larger system to stand for some of the places."""
+        if self.file is not None:
+            raise into.error(
+                "a net that names a file works in a Study. Put it in one, or load the file.", ("file",)
+            )
         built = assemble(self, into)
         net, places = built.model, dict(fused or {})
         into.names.update(places)

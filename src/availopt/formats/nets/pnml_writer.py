@@ -29,18 +29,24 @@ class _Branch(NamedTuple):
     at: int
 
 
-def write_pnml(net: PetriNet, scope: Scope, *, gspn: bool = False) -> str:
-    """A standard place/transition net with the timing in availopt's own labels, which loses nothing.
+def write_pnml(net: PetriNet, scope: Scope, *, gspn: bool = False) -> tuple[str, list[str]]:
+    """A standard place/transition net with the timing in availopt's own labels, and what its user must know.
 
     With `gspn`, the labels that PIPE and Storm read instead. What those cannot say is refused.
     """
     writer = _Writer(net, scope, gspn)
     indent(writer.root)
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        + _NOT_XML.sub("_", tostring(writer.root, "unicode"))
-        + "\n"
-    )
+    text = _NOT_XML.sub("_", tostring(writer.root, "unicode"))
+    timed = [t for t in writer.system.transitions if t.law != form.IMMEDIATE]
+    notes = {
+        "Storm ignores infiniteServer, and gives each transition one server.": any(
+            t.servers > 1 for t in timed
+        ),
+        "priorities are written for PIPE. Storm does not read them in this form.": len(writer.priorities) > 1,
+    }
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n', [
+        n for n, due in notes.items() if gspn and due
+    ]
 
 
 class _Writer:

@@ -132,7 +132,7 @@ class Kind:
     @cached_property
     def is_series(self) -> bool:
         """Whether any event below it brings it down."""
-        return all(not k.parts or (k.threshold == 1 and not k.has_standby) for k in (self, *self.below))
+        return all(k.threshold == 1 and not k.has_standby for k in (self, *self.below))
 
     @cached_property
     def memoryless(self) -> bool:
