@@ -8,13 +8,13 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from availopt.base.limits import Limit
+from availopt.engines.chain.limits import STAGES
 from availopt.engines.system import UNLIMITED
 from availopt.engines.terms import Operand, Term
 from availopt.models.fields import Formula
 from availopt.models.lowering import IMMEDIATE, Branch, Lowering, exponential
 from availopt.models.state import StateModel
 
-STAGES = Limit("stages", 1000, "stages in a delay")
 REFUSALS = Limit("refusals", 2000, "standby units that may refuse to start in a row")
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from availopt.base.arrays import BoolArray, FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.arrays import FloatArray, IntArray
+from availopt.base.kernels import inner_kernel, loop_kernel
 
 _HUGE = 1e150
 _NEGLIGIBLE = 1e-18
@@ -90,7 +90,7 @@ def settle(rates: FloatArray, n: int, mass: FloatArray, work: Elimination) -> No
 
 
 @loop_kernel
-def sojourn(rates: FloatArray, n: int, mass: FloatArray, lost: BoolArray, work: Elimination) -> None:
+def sojourn(rates: FloatArray, n: int, mass: FloatArray, lost: IntArray, work: Elimination) -> None:
     """Turn `mass` into the mean time spent in each state before a lost one, which has no rates.
 
     Where the chain may stay clear of them for ever, some time is infinite.
@@ -133,16 +133,17 @@ def uniformise(rates: FloatArray, n: int) -> float:
     return fastest
 
 
-@leaf_kernel
+@inner_kernel
 def _add_multiple(into: FloatArray, factor: float, row: FloatArray, width: int) -> None:
     if factor != 0.0:
         for c in range(width):
             into[c] += factor * row[c]
 
 
-@leaf_kernel
+@inner_kernel
 def _add_states(matrix: FloatArray, n: int, totals: FloatArray, width: int) -> None:
-    totals[:width] = 0.0
+    for c in range(width):
+        totals[c] = 0.0
     for i in range(n):
         _add_multiple(totals, 1.0, matrix[i], width)
 
@@ -176,7 +177,7 @@ def short_step(moves: FloatArray, n: int, rate: float, rewards: FloatArray, widt
             columns[i, c] /= work.totals[c]
 
 
-@leaf_kernel
+@inner_kernel
 def _double(n: int, height: int, width: int, work: Series) -> bool:
     """Square the step that the first `n` columns hold, and apply it to the others that need it now.
 
@@ -184,7 +185,8 @@ def _double(n: int, height: int, width: int, work: Series) -> bool:
     """
     columns, following, more = work.columns, work.following, False
     for j in range(height):
-        following[j, :width] = 0.0
+        for c in range(width):
+            following[j, c] = 0.0
         for i in range(n):
             _add_multiple(following[j], columns[j, i], columns[i], width)
     _add_states(following, n, work.totals, width)

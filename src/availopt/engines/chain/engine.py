@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from availopt.base.arrays import FloatArray, IntArray
+from availopt.base.arrays import FloatArray
 from availopt.base.errors import InputError, LimitError
+from availopt.engines.chain.built import Built
+from availopt.engines.chain.chain import Chain
 from availopt.engines.chain.library import SMALL, Library
-from availopt.engines.chain.prepared import Prepared
 from availopt.engines.chain.requests import FIRST_PASSAGE, Requests
 from availopt.engines.questions import Fault, Figure, Job, Question
 
-Failures = dict[int, dict[int, InputError]]
-"""Why a result is missing, by column and then by design."""
+if TYPE_CHECKING:
+    from availopt.engines.chain.prepared import Prepared, Solved
 
 _KEPT_EDGES = 50_000_000
 
@@ -26,51 +27,61 @@ class _Chains:
     def __init__(self, first_passage: bool) -> None:
         self.first_passage = first_passage
         self.library = Library()
-        self.prepared: dict[int, Prepared] = {}
-        self._large: dict[int, int] = {}
+        self.small: dict[int, Built] = {}
+        self._others: dict[int, Prepared] = {}
+        self._edges: dict[int, int] = {}
 
-    def solve(self, job: Job, requests: Requests, times: FloatArray) -> tuple[FloatArray, Failures | None]:
-        """The columns of each design. The failures are None when the library had them all."""
-        which = job.which.astype(np.int32, copy=False)
+    def solve(self, job: Job, requests: Requests, times: FloatArray) -> tuple[FloatArray, dict[int, Solved]]:
+        """The columns of each design, and more on the designs that the library did not solve."""
+        which, solved = job.which.astype(np.int32, copy=False), {}
         self.library.reserve(len(job.systems))
         out, complete = self.library.solve(which, job.parameters, requests, times)
         if complete:
-            return out, None
-        failures: Failures = {}
-        times = np.broadcast_to(times, out.shape)
+            return out, {}
+        if [p for p in np.unique(which).tolist() if p not in self.small and self._enters_library(job, p)]:
+            out = self.library.solve(which, job.parameters, requests, times)[0]
         designs = np.flatnonzero(np.isnan(out).any(axis=1))
-        designs = designs[np.argsort(which[designs], kind="stable")]
-        for alike in np.split(designs, np.flatnonzero(np.diff(which[designs])) + 1):
-            position = int(which[alike[0]])
-            if position not in self.prepared and self._prepare(job, position):
-                out[alike] = self.library.solve(which[alike], job.parameters[alike], requests, times[alike])[
-                    0
-                ]
-                alike = alike[np.isnan(out[alike]).any(axis=1)]
-            prepared = self.prepared[position]
-            for design in alike.tolist():
-                errors = prepared.solve(job.parameters[design], requests, times[design], out[design])
-                for column, error in errors.items():
-                    failures.setdefault(column, {})[design] = error
-            self._forget_large(position)
-        return out, failures
+        for design in designs[np.argsort(which[designs], kind="stable")].tolist():
+            prepared = self._prepared(job, position := int(which[design]))
+            solved[design] = prepared.solve(
+                job.parameters[design], requests, times[design % len(times)], out[design]
+            )
+            self._keep(position, prepared.edges)
+        return out, solved
 
-    def _prepare(self, job: Job, position: int) -> bool:
-        """True if the library now holds the chain."""
-        prepared = self.prepared[position] = Prepared(job.systems[position], job.options, self.first_passage)
-        chain = prepared.plain_chain()
-        if chain is not None and chain.size <= SMALL:
-            self.library.put(position, chain)
-        return chain is not None and chain.size <= SMALL
+    def _built(self, job: Job, position: int) -> Built:
+        return self.small.get(position) or Built(
+            job.systems[position], job.options.max_states, self.first_passage
+        )
 
-    def _forget_large(self, position: int) -> None:
+    def _enters_library(self, job: Job, position: int) -> bool:
+        if position in self._others:
+            return False
+        built = self._built(job, position)
+        if built.is_markovian and isinstance(built.outcome, Chain) and built.outcome.size <= SMALL:
+            self.small[position] = built
+            self.library.put(position, built.outcome)
+            return True
+        self._keep(position, self._prepared(job, position, built).edges)
+        return False
+
+    def _prepared(self, job: Job, position: int, built: Built | None = None) -> Prepared:
+        if position not in self._others:
+            from availopt.engines.chain.prepared import Prepared
+
+            self._others[position] = Prepared(
+                built or self._built(job, position), job.options.method == "phase_type"
+            )
+        return self._others[position]
+
+    def _keep(self, position: int, edges: int) -> None:
         """A search may meet many large chains, which cannot all stay in memory."""
-        self._large.pop(position, None)
-        self._large[position] = self.prepared[position].edges
-        while len(self._large) > 1 and sum(self._large.values()) > _KEPT_EDGES:
-            oldest = next(iter(self._large))
-            del self._large[oldest]
-            self.prepared[oldest].forget()
+        if self._edges.get(position) != edges:
+            self._edges.pop(position, None)
+            while self._edges and sum(self._edges.values()) + edges > _KEPT_EDGES:
+                largest = max(self._edges, key=self._edges.__getitem__)
+                del self._edges[largest], self._others[largest]
+            self._edges[position] = edges
 
 
 class ChainEngine:
@@ -95,25 +106,20 @@ class ChainEngine:
         asked = tuple((q.measure, q.subject, -1 if q.times is None else q.width) for q in questions)
         if (requests := self._requests.get(asked)) is None:
             requests = self._requests[asked] = Requests(questions, job.systems[first])
-        out, failures = chains.solve(job, requests, requests.times(questions))
-        details = chains.prepared[first].details(job.parameters[0])
+        out, solved = chains.solve(job, requests, requests.times(questions))
+        details = solved[0].details if 0 in solved else chains.small[first].details
+        notes = tuple(dict.fromkeys(note for design in solved.values() for note in design.notes))
         figures = []
         for question, span in zip(questions, requests.spans, strict=True):
             value = out[:, span]
             if ratio := question.measure in ("mut", "mdt"):
                 with np.errstate(all="ignore"):
                     value = value[:, :1] / value[:, 1:]
-            figure = Figure(value, details=details)
-            if (failures is not None or ratio) and np.isnan(value).any():
-                reasons = [(failures or {}).get(column, {}) for column in range(span.start, span.stop)]
-                figure = _explained(figure, question, reasons)
+            figure = Figure(value, "approximation" if notes else "exact", details=details, notes=notes)
+            if (solved or ratio) and np.isnan(value).any():
+                figure = _explained(figure, question, span, solved)
             figures.append(figure)
-        return figures if failures is None else [_labelled(figure, chains, job.which) for figure in figures]
-
-
-def _labelled(figure: Figure, chains: _Chains, which: IntArray) -> Figure:
-    notes = [note for position in np.unique(which).tolist() for note in chains.prepared[position].fits]
-    return replace(figure, method="approximation", notes=tuple(dict.fromkeys(notes))) if notes else figure
+        return figures
 
 
 def _undefined(question: Question) -> InputError:
@@ -127,9 +133,14 @@ def _undefined(question: Question) -> InputError:
     return InputError(f"{question.measure} overflows. Use smaller rates or times.")
 
 
-def _explained(figure: Figure, question: Question, reasons: Sequence[dict[int, InputError]]) -> Figure:
+def _explained(figure: Figure, question: Question, span: slice, solved: dict[int, Solved]) -> Figure:
     """The figure with a fault for each design that lacks a value. Another method may get past a limit."""
-    errors = {design: error for reason in reasons for design, error in reason.items()}
+    errors = {
+        design: error
+        for design, known in solved.items()
+        for column, error in known.failures.items()
+        if span.start <= column < span.stop
+    }
     found: dict[str, Fault] = {}
     undefined = _undefined(question)
     for design in np.flatnonzero(np.isnan(figure.value).any(axis=1)).tolist():

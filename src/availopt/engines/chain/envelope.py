@@ -10,7 +10,7 @@ import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
 from availopt.base.kernels import loop_kernel
-from availopt.engines.chain.sparse import Sparse
+from availopt.engines.chain.sparse import Sparse, summed
 
 _HUGE = 1e100
 _WORK_AT_A_TIME = 3e8
@@ -120,7 +120,7 @@ class Envelope:
         starts[-1] = 0
         first = np.append(0, np.cumsum(np.arange(size) - starts))
         places = first[later + 1] - later + earlier
-        lower, upper = (np.bincount(places[side], rates.rate[side], first[-1]) for side in (i > j, i < j))
+        lower, upper = (summed(places[side], rates.rate[side], first[-1]) for side in (i > j, i < j))
         pivots, mass = np.zeros(3 * size + 3), np.zeros(size)
         joining, front = np.argsort(starts, kind="stable"), np.zeros(size + 2, np.int64)
         stops = np.searchsorted(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,13 @@ from numpy.typing import NDArray
 from availopt.base import progress
 from availopt.base.arrays import IntArray
 from availopt.base.errors import LimitError
-from availopt.base.limits import Limit
 from availopt.engines.chain import successors as core
 from availopt.engines.chain.formulas import formulas_from, is_full
 from availopt.engines.chain.graph import Graph, ancestry, edges_along, transitions_of, unpacked
 from availopt.engines.chain.growth import Pumping, independent_firings
+from availopt.engines.chain.limits import EDGES, FORMULAS, STATES
 from availopt.engines.chain.successors import EXPANDED, FOUND, LOW, MASK, SHIFT, VANISHING, WORD
-from availopt.engines.system import TransitionSystem
-
-STATES = Limit("states", 2_500_000, "states in a chain")
-EDGES = Limit("edges", 60_000_000, "transitions between the states of a chain")
-FORMULAS = Limit("rate_formulas", 8_000_000, "distinct operations in the rates of a chain")
+from availopt.engines.system import Symmetries, TransitionSystem
 
 _WORD_BITS = 62
 _LARGEST_VALUE = 2**31
@@ -31,14 +28,22 @@ _WORK_BETWEEN_LOOKS = 20_000_000
 _TASK = "Exploring states"
 
 
-def explore(system: TransitionSystem, max_states: int | None = None, *, until_lost: bool = False) -> Graph:
+def explore(
+    system: TransitionSystem,
+    max_states: int | None = None,
+    *,
+    until_lost: bool = False,
+    symmetric: bool = False,
+) -> Graph:
     """The reachability graph. Any enabled timed transition may fire first, whatever its law.
 
-    With `until_lost`, nothing leaves a tangible state in which the system is lost. Raises UnboundedError
-    where that can be proved, and LimitError past `max_states` tangible states.
+    With `until_lost`, nothing leaves a tangible state in which the system is lost. With `symmetric`, one
+    state stands for all that the system's symmetries make of it. Raises UnboundedError where that can be
+    proved, and LimitError past `max_states` tangible states.
     """
     try:
-        return _Explorer(system, max_states, system.lost if until_lost else -1).run()
+        groups = system.symmetries if symmetric else ()
+        return _Explorer(system, max_states, system.lost if until_lost else -1, groups).run()
     finally:
         progress.advance(_TASK, 1, 1)
 
@@ -68,13 +73,16 @@ def _packed(values: IntArray, layout: IntArray) -> IntArray:
 
 
 class _Explorer:
-    def __init__(self, system: TransitionSystem, max_states: int | None, ending: int) -> None:
+    def __init__(
+        self, system: TransitionSystem, max_states: int | None, ending: int, groups: Symmetries
+    ) -> None:
         self.system, self.max_states, self.ending = system, max_states, ending
         self.limit = max_states or STATES.value
         self.pumping = Pumping(system, ending)
         self.observers = np.array([system.down, system.lost, *system.observers.values()], np.int32)
         self.formulas = formulas_from()
         self.widenings = 0
+        self.interchangeable = {variable for group in groups for variable in chain(*group)}
         share = min(32, max(1, _WORD_BITS // max(1, len(system.initial))))
         self.lows = [min(0, value) for value in system.initial]
         self.bits = [max(share, value.bit_length()) for value in system.initial]
@@ -83,8 +91,9 @@ class _Explorer:
         none, zero = np.empty(0, np.int32), np.zeros(1, np.int32)
         observed = np.empty((1, len(self.observers)), np.int32)
         counts = np.array([1, 0, 0, 0, 0], np.int64)
+        flat = np.array([x for group in groups for x in chain((len(group), len(group[0])), *group)], np.int32)
         self.store = core.Store(
-            layout, words, none, zero, np.zeros(1, bool), observed, zero, none, none, none, counts
+            layout, flat, words, none, zero, np.zeros(1, bool), observed, zero, none, none, none, counts
         )
         self._make_room()
 
@@ -147,7 +156,7 @@ class _Explorer:
             outcomes = store.outcome[store.first[tangible[0]] : store.first[tangible[0] + 1]]
             if (
                 2 ** len(outcomes) > self.limit
-                and 2 ** independent_firings(self.system, outcomes) > self.limit
+                and 2 ** independent_firings(self.system, outcomes, self.interchangeable) > self.limit
             ):
                 raise self._too_many(self.limit)
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, leaf_kernel, loop_kernel
 from availopt.engines import circuit as op
-from availopt.engines.circuit import Circuit, _function
+from availopt.engines.circuit import Circuit, function_value
 
 ZERO, ONE, INVALID = range(3)
 """The first formulas of every table. INVALID is NaN: a design that can reach it has no figure."""
@@ -25,15 +25,15 @@ class Formulas(NamedTuple):
     """(operation, first, second) of earlier rows. A constant holds its bits, and a parameter its slot."""
     slots: IntArray
     """A hash table of the rows."""
-    count: IntArray
+    used: IntArray
     """One number. Once it reaches the room in `rows`, formulas are lost and the last step must be redone."""
 
     @property
     def table(self) -> IntArray:
-        return self.rows[: self.count[0]].copy()
+        return self.rows[: self.used[0]].copy()
 
 
-@leaf_kernel
+@inner_kernel
 def scrambled(key: int) -> int:
     """A 64-bit hash whose every bit depends on the whole key."""
     bits = np.uint64(key)
@@ -44,7 +44,7 @@ def scrambled(key: int) -> int:
 
 @leaf_kernel
 def is_full(formulas: Formulas) -> bool:
-    return bool(formulas.count[0] == len(formulas.rows))
+    return bool(formulas.used[0] == len(formulas.rows))
 
 
 @loop_kernel
@@ -58,9 +58,9 @@ def _row(formulas: Formulas, operation: int, a: int, b: int) -> int:
         at = (at + 1) & (len(slots) - 1)
     if is_full(formulas):
         return ZERO
-    row = slots[at] = formulas.count[0]
+    row = slots[at] = int(formulas.used[0])
     rows[row, 0], rows[row, 1], rows[row, 2] = operation, a, b
-    formulas.count[0] += 1
+    formulas.used[0] += 1
     return row
 
 
@@ -81,7 +81,7 @@ def formulas_from(table: IntArray = _FIRST) -> Formulas:
     return formulas
 
 
-@leaf_kernel
+@inner_kernel
 def _number(rows: IntArray, row: int) -> float:
     return np.int64(rows[row, 1]).view(np.float64)
 
@@ -113,7 +113,7 @@ def _applied(operation: int, a: float, b: float) -> float:
         return 1.0 if a <= b else 0.0
     if operation == op.EQUAL:
         return 1.0 if a == b else 0.0
-    return a - b if operation == op.SUBTRACT else _function(operation, a, b)
+    return a - b if operation == op.SUBTRACT else function_value(operation, a, b)
 
 
 @loop_kernel
@@ -157,7 +157,7 @@ def unless(formulas: Formulas, condition: int, formula: int) -> int:
     return times(formulas, combined(formulas, np.int64(op.NOT), condition, condition), formula)  # type: ignore[arg-type]
 
 
-@leaf_kernel
+@inner_kernel
 def formula_of(formulas: Formulas, circuit: Circuit, values: FloatArray, made: IntArray, node: int) -> int:
     """A node's formula in the state that `values` holds, once `specialise` has filled `made`."""
     if node < circuit.variables or circuit.first_logic <= node < circuit.first_mixed:

@@ -77,15 +77,15 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(f"'{name}'" for name in distinct[:most]) + ", ..." * (len(distinct) > most)
 
 
-def independent_firings(system: TransitionSystem, outcomes: IntArray) -> int:
+def independent_firings(system: TransitionSystem, outcomes: IntArray, ignored: Iterable[int]) -> int:
     """How many of the outcomes that leave one tangible state can happen in any combination.
 
     k of them prove 2^k states. Each changes variables that the others neither read nor change, and that
-    cannot enable an immediate transition.
+    are not ignored and cannot enable an immediate transition.
     """
     circuit, transitions = system.circuit, system.transitions
     numbered = [(t, outcome) for t in transitions for outcome in t.outcomes]
-    read: set[int] = set()
+    read = set(ignored)
     changed: set[int] = set()
     for t in transitions:
         if not t.law:

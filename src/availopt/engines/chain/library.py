@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from availopt.base.arrays import BoolArray, FloatArray, IntArray
-from availopt.base.kernels import kernel, leaf_kernel, loop_kernel
+from availopt.base.arrays import FloatArray, IntArray
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.chain import requests as ask
 from availopt.engines.chain.chain import Chain
 from availopt.engines.chain.dense import Elimination, Series, advance, settle, sojourn
@@ -41,12 +41,12 @@ class _Numbers(NamedTuple):
     values: FloatArray
     rates: FloatArray
     start: FloatArray
-    lost: BoolArray
+    lost: IntArray
     rewards: FloatArray
     """With a last column for what is earned at time zero."""
 
 
-@leaf_kernel
+@inner_kernel
 def _unpack(pool: IntArray, at: IntArray) -> _Packed:
     return _Packed(
         at[_SIZE],
@@ -58,7 +58,7 @@ def _unpack(pool: IntArray, at: IntArray) -> _Packed:
     )
 
 
-@leaf_kernel
+@inner_kernel
 def _fill_rates(chain: _Packed, numbers: _Numbers, stopped: bool) -> bool:
     """False if a rate is not valid."""
     n, valid = chain.size, True
@@ -75,7 +75,7 @@ def _fill_rates(chain: _Packed, numbers: _Numbers, stopped: bool) -> bool:
     return valid
 
 
-@leaf_kernel
+@inner_kernel
 def _fill_rewards(chain: _Packed, numbers: _Numbers, recipes: IntArray) -> None:
     n = chain.size
     for reward in range(len(recipes)):
@@ -92,7 +92,7 @@ def _fill_rewards(chain: _Packed, numbers: _Numbers, recipes: IntArray) -> None:
             numbers.rewards[reward, state] = value
 
 
-@leaf_kernel
+@inner_kernel
 def _steady(
     numbers: _Numbers, n: int, kind: int, columns: IntArray, work: Elimination, out: FloatArray
 ) -> None:
@@ -136,7 +136,7 @@ def _transient(
         at += 1
 
 
-@kernel
+@loop_kernel
 def _solve(
     pool: IntArray,
     index: IntArray,
@@ -145,62 +145,24 @@ def _solve(
     recipes: IntArray,
     columns: IntArray,
     times: FloatArray,
-    largest: int,
+    values: FloatArray,
+    room: FloatArray,
+    marks: IntArray,
     out: FloatArray,
 ) -> bool:
-    """True if every design has its results. The others are left with a NaN."""
-    n = formulas = kinds = 0
-    for design in range(len(which)):
-        at = index[which[design]]
-        if at[_SIZE] <= largest:
-            n, formulas = max(n, at[_SIZE]), max(formulas, (at[_FIRST] - at[_TABLE]) // 3)
+    """True if every design has its results. Others, and chains too large for `marks`, are left with a NaN."""
+    lines, complete, kinds = room[5], True, 0
+    numbers = _Numbers(values, room[0], lines[0], marks[0], room[1][: len(recipes)])
+    elimination = Elimination(lines[1], lines[2], lines[3], marks[1], marks[2])
+    series = Series(room[2], room[3], room[4], lines[1], lines[2], lines[3])
     for column in range(len(columns)):
         kinds |= 1 << min(columns[column, 0], ask.AT)
-    shape = (n + len(recipes), n + len(columns)) if kinds >> ask.STOPPED_AT else (0, 0)
-    room, lines, blocks = np.empty((4, n)), np.empty((3, shape[1])), np.empty((3, shape[0], shape[1]))
-    marks, rewards = np.empty((2, n), np.int64), np.empty((len(recipes), n + 1))
-    numbers = _Numbers(np.empty(formulas), np.empty((n, n)), room[3], np.empty(n + 1, np.bool_), rewards)
-    elimination = Elimination(room[0], room[1], room[2], marks[0], marks[1])
-    series = Series(blocks[0], blocks[1], blocks[2], lines[0], lines[1], lines[2])
-    return _solve_each(
-        pool,
-        index,
-        which,
-        parameters,
-        recipes,
-        columns,
-        times,
-        largest,
-        kinds,
-        numbers,
-        elimination,
-        series,
-        out,
-    )
-
-
-@loop_kernel
-def _solve_each(
-    pool: IntArray,
-    index: IntArray,
-    which: IntArray,
-    parameters: FloatArray,
-    recipes: IntArray,
-    columns: IntArray,
-    times: FloatArray,
-    largest: int,
-    kinds: int,
-    numbers: _Numbers,
-    elimination: Elimination,
-    series: Series,
-    out: FloatArray,
-) -> bool:
-    complete = True
     for design in range(len(which)):
         chain, results = _unpack(pool, index[which[design]]), out[design]
-        results[:] = np.nan
-        if 0 < chain.size <= largest:
-            evaluate(chain.table, parameters[design], numbers.values)
+        for column in range(len(results)):
+            results[column] = np.nan
+        if 0 < chain.size < marks.shape[1]:
+            evaluate(chain.table, parameters[design], values)
             _fill_rewards(chain, numbers, recipes)
             for kind in range(ask.AT + 1):
                 if not kinds >> kind & 1 or not _fill_rates(chain, numbers, ask.LONG_RUN < kind < ask.AT):
@@ -223,7 +185,7 @@ class Library:
         self._pool = np.empty(1024, np.int64)
         self._used = 0
         self._index = np.zeros((0, _END + 1), np.int64)
-        self._largest = 1
+        self._largest = self._formulas = 1
 
     def reserve(self, positions: int) -> None:
         if positions > len(self._index):
@@ -237,19 +199,23 @@ class Library:
         np.concatenate(parts, out=self._pool[self._used : bounds[-1]])
         self._index[position] = (chain.size, *bounds)
         self._used, self._largest = int(bounds[-1]), max(self._largest, chain.size)
+        self._formulas = max(self._formulas, len(chain.table))
 
     def solve(
         self, which: IntArray, parameters: FloatArray, requests: Requests, times: FloatArray
     ) -> tuple[FloatArray, bool]:
         """The columns of each design, and whether none is NaN."""
         out = np.empty((len(which), len(requests.columns)))
-        largest = SMALL_TIMED if requests.timed else SMALL
-        cost = min(largest, self._largest) ** 2 * (20 * (largest + out.shape[1]) if requests.timed else 10)
-        step, complete = 1 + int(_WORK_AT_A_TIME / cost), True
+        size = min(SMALL_TIMED if requests.timed else SMALL, self._largest)
+        width = size + (out.shape[1] if requests.timed else 1)
+        values, marks = np.empty(self._formulas), np.empty((3, size + 1), np.int64)
+        room = np.empty((6, size + len(requests.rewards) + 3, width))
+        step = 1 + int(_WORK_AT_A_TIME / (10 * size**2 * (2 * width if requests.timed else 1)))
+        complete = True
         for start in range(0, len(which), step):
             part = slice(start, start + step)
             complete &= _solve(
                 self._pool, self._index, which[part], parameters[part], requests.rewards, requests.columns,
-                times if len(times) == 1 else times[part], largest, out[part],
+                times if len(times) == 1 else times[part], values, room, marks, out[part],
             )  # fmt: skip
         return out, complete

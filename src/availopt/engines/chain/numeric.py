@@ -13,7 +13,7 @@ from availopt.engines.chain.chain import Chain
 from availopt.engines.chain.classes import reached
 from availopt.engines.chain.formulas import ONE
 from availopt.engines.chain.graph import DOWN, LOST
-from availopt.engines.chain.sparse import Sparse, regrouped, row_products
+from availopt.engines.chain.sparse import Sparse, regrouped, row_products, summed
 
 
 class InvalidRateError(AvailoptError):
@@ -35,7 +35,7 @@ class Numeric(NamedTuple):
     @property
     def start(self) -> FloatArray:
         edges = slice(self.rates.first[-2], None)
-        return np.bincount(self.rates.other[edges], self.rates.rate[edges], self.size).astype(float)
+        return summed(self.rates.other[edges], self.rates.rate[edges], self.size)
 
 
 def by_edge(chain: Chain, marks: BoolArray) -> BoolArray:

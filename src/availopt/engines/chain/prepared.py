@@ -1,79 +1,149 @@
-"""What the engine keeps for one transition system."""
+"""Solving one design that the library cannot: its chain is large, or has other laws, or is not valid."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from availopt.base.arrays import FloatArray
-from availopt.base.errors import InputError, LimitError
-from availopt.engines.chain.chain import Chain, chain_of, why_invalid
-from availopt.engines.chain.exploration import explore
+from availopt.base.arrays import FloatArray, IntArray
+from availopt.base.errors import InputError
+from availopt.engines.chain import requests as ask
+from availopt.engines.chain.built import Built
+from availopt.engines.chain.channels import split
+from availopt.engines.chain.clocks import Shape, with_clocks
+from availopt.engines.chain.delays import Delays
 from availopt.engines.chain.formulas import values_of
-from availopt.engines.chain.graph import Graph
+from availopt.engines.chain.graph import LOST
+from availopt.engines.chain.library import SMALL, Library
+from availopt.engines.chain.numeric import InvalidRateError, numeric
+from availopt.engines.chain.piecewise import PiecewiseProcess
 from availopt.engines.chain.requests import Requests
-from availopt.engines.questions import Options
-from availopt.engines.system import EXPONENTIAL, LAW_NAMES, TransitionSystem
+from availopt.engines.chain.solution import MarkovProcess, Process, results
 
-_WHOLE_ANYWAY = 4000
+_MOST_EMBEDDED = 20_000
+
+
+@dataclass
+class Solved:
+    """What is known of one design besides its numbers."""
+
+    failures: dict[int, InputError] = field(default_factory=dict)
+    """By column."""
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class _Problem(NamedTuple):
+    built: Built
+    parameters: FloatArray
+    process: Callable[[IntArray, bool], Process]
+    """From the recipes of the rewards, and whether to stop at the first loss."""
+
+
+def _markov(built: Built, parameters: FloatArray, recipes: IntArray, stopped: bool) -> Process:
+    return MarkovProcess(numeric(built.chain, values_of(built.chain.table, parameters), recipes, stopped))
 
 
 class Prepared:
-    def __init__(self, system: TransitionSystem, options: Options, first_passage: bool) -> None:
-        self.system, self.max_states, self.first_passage = system, options.max_states, first_passage
-        self.fits: list[str] = []
-        self._built: Chain | InputError | None = None
-        self._details: dict[str, Any] = {}
+    """A system with other laws has a chain for each shape that its designs give to them."""
+
+    def __init__(self, plain: Built, fitting: bool) -> None:
+        self.plain, self.system, self.fitting = plain, plain.system, fitting
+        self._built: dict[Shape, Built] = {}
+        self._libraries: dict[Built, Library] = {}
 
     @property
     def edges(self) -> int:
-        return len(self._built.target) if isinstance(self._built, Chain) else 0
-
-    def forget(self) -> None:
-        self._built = None
-
-    def details(self, parameters: FloatArray) -> dict[str, Any]:
-        return self._details
-
-    def _graph(self) -> Graph:
-        for t in self.system.transitions:
-            if t.law > EXPONENTIAL:
-                raise LimitError(f"'{t.name}' has a {LAW_NAMES[t.law]} delay, which no chain holds.", t.key)
-        if not self.first_passage:
-            return explore(self.system, self.max_states)
-        try:
-            return explore(self.system, min(self.max_states or _WHOLE_ANYWAY, _WHOLE_ANYWAY))
-        except LimitError:
-            return explore(self.system, self.max_states, until_lost=True)
-
-    def plain_chain(self) -> Chain | None:
-        if self._built is None:
-            try:
-                self._built = chain_of(self._graph())
-                self._details = {"states": self._built.size}
-            except InputError as error:
-                self._built = error
-        return self._built if isinstance(self._built, Chain) else None
-
-    def solve(
-        self, parameters: FloatArray, requests: Requests, times: FloatArray, out: FloatArray
-    ) -> dict[int, InputError]:
-        chain = self.plain_chain()
-        if isinstance(self._built, InputError):
-            return dict.fromkeys(np.flatnonzero(np.isnan(out)).tolist(), self._built)
-        assert chain is not None
-        from availopt.engines.chain.numeric import numeric
-        from availopt.engines.chain.solution import MarkovProcess, solve
-
-        values = values_of(chain.table, parameters)
-        failures = solve(
-            lambda stopped: MarkovProcess(numeric(chain, values, requests.rewards, stopped)),
-            requests.columns,
-            times,
-            out,
+        return sum(
+            built.edges for built in ([self.plain] if self.plain.is_markovian else self._built.values())
         )
-        if all(isinstance(error, InputError) for error in failures.values()):
-            return failures  # type: ignore[return-value]
-        invalid = why_invalid(self._graph(), parameters)
-        return {column: e if isinstance(e, InputError) else invalid for column, e in failures.items()}
+
+    def solve(self, parameters: FloatArray, requests: Requests, times: FloatArray, out: FloatArray) -> Solved:
+        """Fill the NaN columns of `out`."""
+        solved, kinds, delays = Solved(), np.minimum(requests.columns[:, 0], ask.AT), None
+        for kind in sorted(set(kinds.tolist())):
+            if not len(asked := np.flatnonzero((kinds == kind) & np.isnan(out))):
+                continue
+            try:
+                if self.plain.is_markovian:
+                    problem = _Problem(self.plain, parameters, partial(_markov, self.plain, parameters))
+                else:
+                    delays = delays or Delays(self.system, parameters, self.fitting)
+                    solved.notes = delays.notes
+                    problem = self._clocked(
+                        delays, parameters, times[asked].max() if kind >= ask.STOPPED_AT else None
+                    )
+                self._fill(problem, requests, kind, asked, times, out)
+                solved.details = solved.details or problem.built.details
+            except InputError as error:
+                solved.failures.update(dict.fromkeys(asked.tolist(), error.with_traceback(None)))
+        return solved
+
+    def _fill(
+        self,
+        problem: _Problem,
+        requests: Requests,
+        kind: int,
+        asked: IntArray,
+        times: FloatArray,
+        out: FloatArray,
+    ) -> None:
+        if library := self._libraries.get(problem.built):
+            out[:] = np.fmin(
+                out,
+                library.solve(np.zeros(1, np.int32), problem.parameters[None], requests, times[None].copy())[
+                    0
+                ],
+            )
+            if not np.isnan(out[asked]).any():
+                return
+        try:
+            with np.errstate(all="ignore"):
+                process = problem.process(requests.rewards, ask.LONG_RUN < kind < ask.AT)
+                out[asked] = results(process, kind, requests.columns[asked], times[asked])
+        except InvalidRateError:
+            raise problem.built.why_invalid(problem.parameters) from None
+
+    def _for(self, shape: Shape) -> Built:
+        if shape not in self._built:
+            built = replace(self.plain, system=with_clocks(self.system, shape), may_merge=not shape.general)
+            if shape.general:
+                built = replace(built, max_states=built.max_states or _MOST_EMBEDDED)
+            self._built[shape] = built
+            if not (shape.general or shape.periodic) and built.chain.size <= SMALL:
+                library = self._libraries[built] = Library()
+                library.reserve(1)
+                library.put(0, built.chain)
+        return self._built[shape]
+
+    def _clocked(self, delays: Delays, parameters: FloatArray, horizon: float | None) -> _Problem:
+        """With no horizon, for the long run."""
+        calendar = delays.calendar
+        if delays.general and (calendar is not None or horizon is not None):
+            raise delays.refusal()
+        dates = calendar and calendar.until(calendar.settled + calendar.cycle if horizon is None else horizon)
+        shape = delays.shape(dates.kinds if dates else ())
+        built, own = self._for(shape), self.system.circuit.parameters
+        extended = np.concatenate([parameters[:own], np.ones(shape.channels), delays.numbers])
+
+        def process(recipes: IntArray, stopped: bool) -> Process:
+            chain, observers = built.chain, LOST + 1 + len(self.system.observers)
+            # The clocks that general laws add to the observers come before the counters.
+            recipes = recipes + (recipes[:, :1] == ask.FIRING) * [0, 2 * len(shape.general)]
+            if not delays.general and calendar is None:
+                return _markov(built, extended, recipes, stopped)
+            channels = split(chain, extended, slice(own, own + shape.channels), recipes, stopped)
+            if calendar and dates:
+                return PiecewiseProcess(channels, calendar, dates)
+            from availopt.engines.chain.regeneration import RegenerativeProcess
+
+            clocks = values_of(chain.table, extended)[
+                chain.observed[:, observers : observers + 2 * len(shape.general)]
+            ]
+            return RegenerativeProcess(channels, clocks.astype(int).reshape(len(clocks), -1, 2), delays)
+
+        return _Problem(built, extended, process)

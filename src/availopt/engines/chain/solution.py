@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.errors import InputError, LimitError
+from availopt.base.errors import LimitError
 from availopt.engines.chain import requests as ask
 from availopt.engines.chain import squaring
 from availopt.engines.chain.implicit import implicit_course
 from availopt.engines.chain.long_run import long_run, time_to_loss
-from availopt.engines.chain.numeric import InvalidRateError, Numeric, expected
+from availopt.engines.chain.numeric import Numeric, expected
 from availopt.engines.chain.uniformisation import Course, Uniformised
 
 _JUMPS_BEFORE_IMPLICIT = 30_000
@@ -67,30 +66,14 @@ class MarkovProcess:
         )
 
 
-def _results(process: Process, kind: int, columns: IntArray, times: FloatArray) -> FloatArray:
+def results(process: Process, kind: int, columns: IntArray, times: FloatArray) -> FloatArray:
+    """The columns of a `Requests` that are of one kind, each at its time."""
     asked, rewards = columns.T
     if kind < ask.STOPPED_AT:
-        return (process.until_loss() if kind == ask.TIME_TO_LOSS else process.long_run())[rewards]
+        values = process.until_loss() if kind == ask.TIME_TO_LOSS else process.long_run()
+        return values[columns[:, 1]]
     distinct, position = np.unique(times, return_inverse=True)
     at, total = (part[rewards, position] for part in process.course(distinct))
     averaged = (asked == ask.AVERAGE) & (times > 0)
-    return np.select([asked == ask.TOTAL, averaged], [total, np.minimum(total / times, 1)], at)
-
-
-def solve(
-    process_of: Callable[[bool], Process], columns: IntArray, times: FloatArray, out: FloatArray
-) -> dict[int, InputError | InvalidRateError]:
-    """Fill the NaN columns of `out`, or tell why not. `process_of` is told whether to stop at loss."""
-    failures: dict[int, InputError | InvalidRateError] = {}
-    processes: dict[bool, Process] = {}
-    kinds = np.where(np.isnan(out), np.minimum(columns[:, 0], ask.AT), -1)
-    for kind in np.unique(kinds[kinds >= 0]).tolist():
-        concerned, stopped = np.flatnonzero(kinds == kind), ask.LONG_RUN < kind < ask.AT
-        try:
-            with np.errstate(all="ignore"):
-                if stopped not in processes:
-                    processes[stopped] = process_of(stopped)
-                out[concerned] = _results(processes[stopped], kind, columns[concerned], times[concerned])
-        except (InputError, InvalidRateError) as error:
-            failures.update(dict.fromkeys(concerned.tolist(), error))
-    return failures
+    values = np.where(averaged, np.minimum(total / times, 1), at)
+    return np.where(asked == ask.TOTAL, total, values)

@@ -35,6 +35,11 @@ class Sparse(NamedTuple):
         )
 
 
+def summed(places: IntArray, values: FloatArray, length: int = 0) -> FloatArray:
+    """The total of the values at each place."""
+    return np.bincount(places, values, length).astype(float, copy=False)
+
+
 def sparse_of(matrix: FloatArray) -> Sparse:
     rows, columns = np.nonzero(matrix)
     first = np.searchsorted(rows, np.arange(len(matrix) + 1))

@@ -11,7 +11,7 @@ from availopt.base.kernels import kernel, loop_kernel
 from availopt.engines.chain.classes import strong_components
 from availopt.engines.chain.dense import Elimination, settle
 from availopt.engines.chain.envelope import Envelope
-from availopt.engines.chain.sparse import Sparse, regrouped, transposed
+from availopt.engines.chain.sparse import Sparse, regrouped, summed, transposed
 
 FLOOR = 1e-250
 """Iteration does not tell smaller probabilities from zero."""
@@ -83,7 +83,7 @@ class _Level:
             _sweep(self.incoming, self.leaving, mass, kept)
             mass /= mass.sum()
         if self.basin[self.members[-1]]:
-            totals = np.bincount(self.basin, mass)
+            totals = summed(self.basin, mass)
             mass /= totals[self.basin]
             coarse = regrouped(self.rates, self.members, self.basin, mass)
             if coarse.rows <= _DENSE:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import BoolArray, FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.chain.formulas import (
     INVALID,
     ONE,
@@ -38,6 +38,8 @@ class Store(NamedTuple):
     """The graph so far, in arrays with room to spare. States are expanded in the order found."""
 
     layout: IntArray
+    symmetries: IntArray
+    """For each group, its count of blocks, their width, and the variables of each block in turn."""
     words: IntArray
     slots: IntArray
     parent: IntArray
@@ -57,7 +59,7 @@ class Scratch(NamedTuple):
     """The clocks of each transition."""
 
 
-@leaf_kernel
+@inner_kernel
 def _slot(words: IntArray, slots: IntArray, state: int) -> int:
     """Where the table holds a state equal to this row of `words`, or else the free place for it."""
     key = 0
@@ -80,7 +82,14 @@ def index_states(words: IntArray, slots: IntArray, count: int) -> None:
         slots[_slot(words, slots, state)] = state
 
 
-@leaf_kernel
+@inner_kernel
+def _read(store: Store, state: int, variable: int) -> int:
+    layout = store.layout
+    field = store.words[state, layout[variable, WORD]] >> layout[variable, SHIFT] & layout[variable, MASK]
+    return int(field + layout[variable, LOW])
+
+
+@inner_kernel
 def _write(store: Store, state: int, variable: int, value: int) -> bool:
     layout = store.layout
     field, mask, shift = value - layout[variable, LOW], layout[variable, MASK], layout[variable, SHIFT]
@@ -92,7 +101,32 @@ def _write(store: Store, state: int, variable: int, value: int) -> bool:
     return True
 
 
-@leaf_kernel
+@loop_kernel
+def _sort_blocks(store: Store, state: int) -> bool:
+    """Sort the blocks of each group, so that symmetric states become one. False as for `_write`."""
+    groups, start = store.symmetries, 0
+    while start < len(groups):
+        width, first = groups[start + 1], start + 2
+        start = first + groups[start] * width
+        for block in range(first + width, start, width):
+            for at in range(block, first, -width):
+                difference = 0
+                for k in range(at, at + width):
+                    difference = difference or _read(store, state, groups[k]) - _read(
+                        store, state, groups[k - width]
+                    )
+                if difference >= 0:
+                    break
+                for k in range(at, at + width):
+                    a, b = _read(store, state, groups[k]), _read(store, state, groups[k - width])
+                    if not (
+                        _write(store, state, groups[k], b) and _write(store, state, groups[k - width], a)
+                    ):
+                        return False
+    return True
+
+
+@inner_kernel
 def _successor(store: Store, transitions: Transitions, values: FloatArray, state: int, outcome: int) -> int:
     """The number of the state that an outcome leads to, or -1 if a variable outgrows its field."""
     new = int(store.counts[FOUND])
@@ -107,6 +141,8 @@ def _successor(store: Store, transitions: Transitions, values: FloatArray, state
             store, new, transitions.assignments[at, 0], int(values[transitions.assignments[at, 1]])
         ):
             return -1
+    if len(store.symmetries) and not _sort_blocks(store, new):
+        return -1
     at = _slot(store.words, store.slots, new)
     if store.slots[at] < 0:
         store.slots[at], store.parent[new] = new, state
@@ -114,7 +150,7 @@ def _successor(store: Store, transitions: Transitions, values: FloatArray, state
     return int(store.slots[at])
 
 
-@leaf_kernel
+@inner_kernel
 def _enable(transitions: Transitions, values: FloatArray, running: IntArray) -> bool:
     """Count the clocks of what may fire next, and tell whether that is at once."""
     vanishing, top = False, 0
@@ -133,7 +169,7 @@ def _enable(transitions: Transitions, values: FloatArray, running: IntArray) -> 
     return vanishing
 
 
-@leaf_kernel
+@inner_kernel
 def _intensity(
     formulas: Formulas, circuit: Circuit, transitions: Transitions, scratch: Scratch, t: int
 ) -> int:
@@ -148,7 +184,7 @@ def _intensity(
     return single
 
 
-@leaf_kernel
+@inner_kernel
 def _add_edges(
     store: Store, formulas: Formulas, circuit: Circuit, transitions: Transitions, scratch: Scratch, state: int
 ) -> bool:
@@ -192,7 +228,7 @@ def expand(
 
     A tangible state gets none if the node `ending` is true in it; -1 stands for no such node.
     """
-    counts, layout, values, made = store.counts, store.layout, scratch.values, scratch.made
+    counts, values, made = store.counts, scratch.values, scratch.made
     outcomes, nodes = len(transitions.probability), len(values)
     specialise(formulas, circuit, values, made, circuit.variables, circuit.first_logic)
     while counts[EXPANDED] < min(counts[FOUND], stop):
@@ -200,8 +236,7 @@ def expand(
         if counts[FOUND] + outcomes >= len(store.words) or store.first[state] + outcomes > len(store.target):
             return NO_ROOM
         for variable in range(circuit.variables):
-            field = store.words[state, layout[variable, WORD]] >> layout[variable, SHIFT]
-            values[variable] = (field & layout[variable, MASK]) + layout[variable, LOW]
+            values[variable] = _read(store, state, variable)
         compute(circuit, values, circuit.first_logic, circuit.first_mixed)
         specialise(formulas, circuit, values, made, circuit.first_mixed, nodes)
         vanishing = store.vanishing[state] = _enable(transitions, values, scratch.running)

@@ -124,7 +124,7 @@ class Uniformised:
             rest = later[made + len(part) - 1]
             if rest < _TRUNCATION and (rest * masses[0] <= _TRUNCATION * sums).all():
                 break
-        return sums, total / self.rate
+        return sums / sums.sum(), total / self.rate
 
     def course(self, times: FloatArray, most_jumps: float) -> Course | None:
         """None if it takes more jumps. The terms left out weigh under 1e-12 of each result."""

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import BoolArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines import circuit as op
 from availopt.engines.chain.classes import strong_components
-from availopt.engines.chain.exploration import EDGES, FORMULAS, grown
+from availopt.engines.chain.exploration import grown
 from availopt.engines.chain.formulas import (
     INVALID,
     ONE,
@@ -27,6 +27,7 @@ from availopt.engines.chain.formulas import (
     times,
 )
 from availopt.engines.chain.graph import Graph, transitions_of
+from availopt.engines.chain.limits import EDGES, FORMULAS
 
 _ROWS_AT_A_TIME = 100_000
 
@@ -70,7 +71,7 @@ def _add(work: _Work, formulas: Formulas, row: int, column: int, formula: int) -
         work.sums[column] = plus(formulas, np.int64(work.sums[column]), formula)  # type: ignore[arg-type]
 
 
-@leaf_kernel
+@inner_kernel
 def _gather(work: _Work, formulas: Formulas, edges: Rows, made: Rows, row: int) -> None:
     """Where a state leads in one firing and any number of eliminated states."""
     state, states = work.order[row], len(work.order) - 1
@@ -97,7 +98,7 @@ def _gather(work: _Work, formulas: Formulas, edges: Rows, made: Rows, row: int) 
             _add(work, formulas, row, np.int64(made.column[at]), onward)  # type: ignore[arg-type]
 
 
-@leaf_kernel
+@inner_kernel
 def _store(work: _Work, formulas: Formulas, made: Rows, row: int) -> None:
     """Write the row at hand. That of a vanishing state loses its loop, and becomes probabilities."""
     state, states, end = work.order[row], len(work.order) - 1, made.first[row]
