@@ -115,14 +115,6 @@ class Stepper:
                 events.append(Event(self._names[number], law, rate, None, number))
         return events
 
-    def listed(self, outcomes: Sequence[int]) -> tuple[str, ...]:
-        """The sequence that some choices of outcome make, from the start."""
-        state, names = self.start.state, list[str]()
-        for outcome in outcomes:
-            state, listed = self.move(state, outcome)
-            names += listed
-        return tuple(names)
-
     def retrace(self, names: Sequence[str]) -> list[Event]:
         """The events from the start that make a sequence, with the draws that it passes over in silence.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from availopt.base.errors import InputError
-from availopt.expressions.tree import Name, names_in, quoted
+from availopt.expressions.tree import Name, Number, names_in, quoted
 from availopt.models.fields import Formula
 from availopt.models.model import Scope, Solver
 from availopt.models.power_network import PowerNetwork
@@ -31,6 +31,8 @@ def generated_study(study: CompiledStudy, model: str | None = None) -> dict[str,
             """A lone name stays, as a parameter. Any other use of the study becomes a number."""
             if not isinstance(value, Formula):
                 return value
+            if isinstance(value.tree, Number) and value.written == str(value.tree):
+                return value.tree.value
             if not names_in(value.tree):
                 return value.written
             number = float(scope.numbers(value.tree)[0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -40,26 +39,22 @@ def explain_sequences(system: TransitionSystem, parameters: FloatArray, time: fl
 def _explanation(system: TransitionSystem, parameters: FloatArray, time: float) -> Explanation:
     from availopt.engines.sequences.bounds import bounds
     from availopt.engines.sequences.fragment import FAILURE
-    from availopt.engines.sequences.listing import likeliest, unfolded
+    from availopt.engines.sequences.listing import Listing
     from availopt.engines.sequences.search import Search
     from availopt.engines.walk import Stepper
 
     search = Search(system, parameters, time, STEPS.value // _SHARE_OF_LIMIT)
     search.refine(_AIM, least_steps=5000)
-    fragment, stepper = search.fragment, Stepper(system, parameters)
-    paths = likeliest(fragment, search.haste, search.returning, _CANDIDATES)
-    found = bounds(unfolded(fragment, paths), np.array([time], float), 1e-7, _WORK)
+    listing = Listing(search.fragment, Stepper(system, parameters))
+    candidates = listing.likeliest(search.haste, search.returning, _CANDIDATES)
+    found = bounds(listing.unfolded(candidates), np.array([time], float), 1e-7, _WORK)
     low, high = (float(side[0]) for side in found.unreliability())
     middles = (found.low + found.high)[0, FAILURE:-1] / 2
-    chances: Counter[tuple[str, ...]] = Counter()
-    for path, chance in zip(paths, middles[1:].tolist(), strict=True):
-        chances[
-            stepper.listed([outcome for outcome in fragment.outcome[list(path)].tolist() if outcome >= 0])
-        ] += chance
+    largest = sorted(zip(candidates, middles[1:].tolist(), strict=True), key=lambda pair: -pair[1])[:_LISTED]
     whole = float(middles.sum() + found.cut_off[0] / 2)
     sequences: list[dict[str, Any]] = [
         {"events": list(events), "probability": chance, "share": chance / whole}
-        for events, chance in chances.most_common(_LISTED)
+        for events, chance in largest
         if chance > 0
     ]
     summary = {"value": whole, "low": low, "high": high, "cut_off": float(found.cut_off[0])}

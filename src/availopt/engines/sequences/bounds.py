@@ -48,7 +48,11 @@ def bounds(fragment: Fragment, times: FloatArray, slack: float, work: float) -> 
     small_side = np.minimum(least[:, FAILURE:].sum(axis=1), 1 - most.sum(axis=1))
     loose = (most - least)[:, FAILURE:].sum(axis=1) > slack * small_side
     if loose.any() and work_needed(fragment, times[loose]) > work:
-        loose &= jumps_needed(fragment, times) * len(fragment.rate) <= work
+        # Uniformisation stops early once all but a negligible chance has ended.
+        loose &= (
+            jumps_needed(fragment, np.minimum(times, 100 * cycles.mean_life)) * len(fragment.rate) <= work
+        )
     if loose.any():
-        low[loose], high[loose] = absorption(fragment, times[loose], 2 * work)
+        least, most = absorption(fragment, times[loose], 2 * work)
+        low[loose], high[loose] = np.maximum(low[loose], least), np.minimum(high[loose], most)
     return Bounds(low, high)

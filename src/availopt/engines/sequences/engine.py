@@ -47,11 +47,16 @@ class _Task(NamedTuple):
     times: FloatArray
     precision: float | None
     auto: bool
+    shown_as: str
 
     def search(self, mission: float) -> Search:
         from availopt.engines.sequences.search import Search
 
-        return Search(self.system, self.parameters, mission, STEPS.value // (_AUTO_SHARE if self.auto else 1))
+        search = Search(
+            self.system, self.parameters, mission, STEPS.value // (_AUTO_SHARE if self.auto else 1)
+        )
+        search.task = self.shown_as
+        return search
 
 
 class _Found(NamedTuple):
@@ -118,7 +123,10 @@ def _task(job: Job, question: Question, design: int) -> _Task:
     times = np.zeros(1) if question.times is None else question.times[design % len(question.times)]
     precision = None if job.options.precision is None else float(job.options.precision[design])
     system, auto = job.systems[job.which[design]], job.options.method == "auto"
-    return _Task(system, job.parameters[design], question.measure, np.array(times, float), precision, auto)
+    shown_as = f"Exploring the sequences of {job.name}" * job.settings.describe
+    return _Task(
+        system, job.parameters[design], question.measure, np.array(times, float), precision, auto, shown_as
+    )
 
 
 def _details(search: Search, cut_off: float) -> dict[str, Any]:

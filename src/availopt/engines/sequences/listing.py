@@ -7,16 +7,21 @@ exclude each other, and together they make up the unreliability.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
 from availopt.engines.sequences.fragment import FAILURE, Fragment
+from availopt.engines.walk import Stepper
 
 Path = tuple[int, ...]
 """Steps of a fragment."""
+Events = tuple[str, ...]
+"""A sequence as it is listed. Paths that differ only by steps that are not listed are one sequence."""
 
+_MOST_PATHS = 3000
 _SLOW_STEPS = 12
 _LONGEST = 300
 
@@ -64,56 +69,83 @@ class _Ranking:
         )
 
 
-def likeliest(fragment: Fragment, haste: float, returning: float, count: int) -> list[Path]:
+def _paths(ranking: _Ranking, branching: int) -> Iterator[Path]:
     """Paths to failure, by falling estimate. Each is a detour from an earlier one, completed at its best."""
-    ranking, paths = _Ranking(fragment, haste, returning), list[Path]()
+    fragment = ranking.fragment
     detours = [(*option, Path()) for option in ranking.options(0, 0, 1.0)]
-    for _ in range(2 * count):
-        if not detours or len(paths) == count:
-            break
+    for _ in range(_MOST_PATHS):
+        if not detours:
+            return
         _, step, slow, so_far, path = heapq.heappop(detours)
         path += (step,)
         while fragment.target[step] < fragment.states and len(path) < _LONGEST:
             options = ranking.options(int(fragment.target[step]), slow, so_far)
             if not options:  # the estimate has underflowed
                 break
-            for option in options[1:count]:
+            for option in options[1:branching]:
                 heapq.heappush(detours, (*option, path))
             _, step, slow, so_far = options[0]
             path += (step,)
         if fragment.target[step] >= fragment.states:
-            paths.append(path)
-    return paths
+            yield path
 
 
-def unfolded(fragment: Fragment, paths: Sequence[Path]) -> Fragment:
-    """The same process, in which path k has the ending `FAILURE + 1 + k` to itself.
+class Listing:
+    def __init__(self, fragment: Fragment, stepper: Stepper) -> None:
+        self._fragment, self._stepper = fragment, stepper
+        self._states = {0: stepper.start.state}
+        self._events: dict[int, Events] = {}
 
-    Each prefix of a path gets its own copy of the state it reaches, and any other step leaves the copies.
-    """
-    copies: dict[Path, int] = {(): 0}
-    for path in paths:
-        for length in range(1, len(path)):
-            copies.setdefault(path[:length], len(copies))
-    # A start that lasts no time may be met again within a sequence, and then needs its plain self too.
-    shift = len(copies) if fragment.instant[0] else len(copies) - 1
-    states = fragment.states + shift
-    leads_to = copies | {path: states + FAILURE + 1 + at for at, path in enumerate(paths)}
-    plain = np.where((fragment.target == 0) & ~fragment.instant[0], 0, fragment.target + shift)
-    originals = [int(fragment.target[prefix[-1]]) if prefix else 0 for prefix in copies]
-    rows = [
-        (copy, leads_to.get((*prefix, step), plain[step]), step)
-        for (prefix, copy), state in zip(copies.items(), originals, strict=True)
-        for step in range(fragment.first[state], fragment.first[state + 1])
-    ]
-    source, target, copied = np.array(rows, np.int64).reshape(-1, 3).T
-    kept = np.flatnonzero(fragment.source + shift >= len(copies))
-    steps = np.concatenate([copied, kept])
-    return Fragment.of(
-        np.concatenate([fragment.instant[originals], fragment.instant[len(copies) - shift :]]),
-        np.concatenate([source, fragment.source[kept] + shift]),
-        np.concatenate([target, plain[kept]]),
-        fragment.rate[steps],
-        fragment.outcome[steps],
-        fragment.endings + len(paths),
-    )
+    def _listed(self, step: int) -> Events:
+        """The events of a step, whose source has been reached by a step asked before."""
+        if step not in self._events:
+            fragment = self._fragment
+            state, outcome = self._states[int(fragment.source[step])], int(fragment.outcome[step])
+            following, self._events[step] = (
+                self._stepper.move(state, outcome) if outcome >= 0 else (state, ())
+            )
+            self._states[int(fragment.target[step])] = following
+        return self._events[step]
+
+    def likeliest(self, haste: float, returning: float, count: int) -> list[Events]:
+        """The sequences of the paths that are best by an estimate. `returning` is as `Search` gives it."""
+        found: dict[Events, None] = {}
+        for path in _paths(_Ranking(self._fragment, haste, returning), count):
+            found[tuple(itertools.chain.from_iterable(map(self._listed, path)))] = None
+            if len(found) == count:
+                break
+        return list(found)
+
+    def unfolded(self, sequences: Sequence[Events]) -> Fragment:
+        """The same process, in which sequence k has the ending `FAILURE + 1 + k` to itself.
+
+        A state gets a copy for each beginning of a sequence that reaches it. A step that continues no
+        sequence leads to the plain states, which come after the copies, and a return starts afresh.
+        """
+        fragment = self._fragment
+        home = -1 if fragment.instant[0] else 0
+        endings = {events: 1 + at for at, events in enumerate(sequences)}
+        beginnings = {events[:length] for events in sequences for length in range(len(events) + 1)}
+        copies: dict[tuple[Events, int], int] = {((), 0): 0}
+        order, rows = list(copies), []
+        for copy, (so_far, state) in enumerate(order):
+            for step in range(fragment.first[state], fragment.first[state + 1]):
+                events, target = so_far + self._listed(step), int(fragment.target[step])
+                if target == fragment.states + FAILURE:
+                    rows.append((copy, target + endings.get(events, 0), True, step))
+                elif target == home or target >= fragment.states or events not in beginnings:
+                    rows.append((copy, target, target != home, step))
+                else:
+                    if copies.setdefault((events, target), len(order)) == len(order):
+                        order.append((events, target))
+                    rows.append((copy, copies[events, target], False, step))
+        source, targets, is_plain, copied = np.array(rows, np.int64).reshape(-1, 4).T
+        shift, steps = len(order), np.concatenate([copied, np.arange(len(fragment.rate))])
+        return Fragment.of(
+            np.concatenate([fragment.instant[[state for _, state in order]], fragment.instant]),
+            np.concatenate([source, fragment.source + shift]),
+            np.concatenate([targets + shift * is_plain, fragment.target + shift * (fragment.target != home)]),
+            fragment.rate[steps],
+            fragment.outcome[steps],
+            fragment.endings + len(sequences),
+        )

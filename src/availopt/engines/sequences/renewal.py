@@ -29,6 +29,12 @@ class Excursions:
     returning: FloatArray
     """Shape (3,)."""
 
+    @property
+    def mean_life(self) -> float:
+        """The mean time until an ending."""
+        rate = self.ending[0].sum()
+        return float((1 + self.returning[1] + self.ending[1].sum()) / rate) if rate else np.inf
+
     def ended(self, stay: FloatArray) -> FloatArray:
         """The chance of each ending within some time in the initial state; the last axis is the endings'."""
         rates = self.ending[0]

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from availopt.base import progress
 from availopt.base.arrays import FloatArray
 from availopt.base.errors import InputError
 from availopt.engines.sequences import frontier as kept
@@ -26,6 +27,8 @@ class Search:
 
     def __init__(self, system: TransitionSystem, parameters: FloatArray, mission: float, budget: int) -> None:
         self._system, self.budget = system, budget
+        self.task = ""
+        """The name of its progress bar, if it shows one."""
         self.haste = 1 / mission if mission > 1e-300 else math.inf
         """Estimates are made for a mission that ends at this rate."""
         self._cursor = new_cursor(system, parameters)
@@ -62,7 +65,8 @@ class Search:
 
         With `enough`, give up and return False as soon as the budget clearly cannot reach that share.
         """
-        while self.can_go_on and (self.cut_off_share > share or self.steps < least_steps):
+        hopeful = True
+        while hopeful and self.can_go_on and (self.cut_off_share > share or self.steps < least_steps):
             steps, cut_off = self.steps, self.cut_off
             boldest = 1 / 8 if steps > 5000 else 1 / 64
             wanted = (share / self.cut_off_share) ** 1.3 if self.cut_off_share > share else 0.0
@@ -72,9 +76,13 @@ class Search:
                 # The cut-off falls as a power of the steps. Give it the benefit of twice the last one.
                 power = 2 * max(0.0, math.log(cut_off / self.cut_off)) / math.log(self.steps / max(steps, 1))
                 hoped = self.cut_off * (self.steps / self.budget) ** power
-                if hoped > 2 * enough * (self.failed or self.cut_off / 100):
-                    return False
-        return True
+                hopeful = hoped <= 2 * enough * (self.failed or self.cut_off / 100)
+        self._show(self.budget)
+        return hopeful
+
+    def _show(self, steps: int) -> None:
+        if self.task:
+            progress.advance(self.task, steps, self.budget, f"of the limit; {self.cut_off:.1e} is cut off")
 
     def _checked(self, status: int) -> int:
         if status < 0:
@@ -95,6 +103,7 @@ class Search:
                     threshold, self.haste, pause,
                 )
             )  # fmt: skip
+            self._show(self.steps)
         self.fragment = _fragment(self._frontier)
         self._estimate()
 

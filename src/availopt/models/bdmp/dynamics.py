@@ -150,8 +150,10 @@ class Dynamics:
         if leaf.autonomy is not None:
             used, stages = self._reserves[name]
             rate = stages / into.positive(leaf.autonomy, (*key, "autonomy"))
-            for label, due in ((f"{name} drains", used < stages - 1), (name, used.equals(stages - 1))):
-                into.transition(label, key, exponential(rate), add=[used], guard=due & required & relevant)
+            timing, draining, label = exponential(rate), required & relevant, f"{name} drains"
+            guard = draining & (used < stages - 1)
+            into.transition(f"({label})", key, timing, add=[used], guard=guard, counted_as=[label])
+            into.transition(name, key, timing, add=[used], guard=draining & used.equals(stages - 1))
             if leaf.recharge_time is not None:
                 rate = 1 / into.positive(leaf.recharge_time, (*key, "recharge_time"))
                 guard = (used > 0) & ~required

@@ -61,8 +61,10 @@ class Generation:
         self._spreads: dict[str, list[tuple[str, str]]] = {}
         """For each breaker that may have to trip: the gates of its refusal, and of the short circuits."""
         self._upstream = cache(wiring.upstream)
-        self._around = cache(lambda name: self._zones.around(self._zones.by_name[name]))
         self._threats = cache(lambda name: list(self._zones.threats(self._zones.by_name[name])))
+        self._threatening = cache(
+            lambda name: closure([name], lambda each: (zone.name for _, zone in self._threats(each)))
+        )
         self._is_fatal = cache(
             lambda name: wiring.supplied(self._zones.by_name[name].members).isdisjoint(loads)
         )
@@ -166,7 +168,7 @@ class Generation:
 
     def _shorted(self, zone: Zone, path: tuple[str, ...] = ()) -> Node:
         """A short circuit is in the zone, or has reached it other than through those on the path."""
-        cut = frozenset(self._around(zone.name).intersection(path))
+        cut = frozenset(self._threatening(zone.name).intersection(path))
         if self._is_new(key := ("shorted", zone.name, cut), path):
             trees = [self._short(name) for name in (*zone.members, *zone.barriers)]
             for breaker, beyond in self._threats(zone.name):

@@ -81,14 +81,13 @@ class Zones:
             if feeds_it or self._is_live(zone, beyond):
                 yield breaker, beyond
 
-    def around(self, zone: Zone, without: Zone | None = None) -> set[str]:
-        """The names of the zones that closed breakers join it to."""
+    def _is_live(self, zone: Zone, without: Zone) -> bool:
+        """Whether closed breakers join it to a supply, other than through the zone left out."""
 
         def following(name: str) -> Iterator[str]:
             return (beyond.name for _, beyond in self._crossings(self.by_name[name]) if beyond is not without)
 
-        return closure([zone.name], following)
-
-    def _is_live(self, zone: Zone, without: Zone) -> bool:
-        members = (member for name in self.around(zone, without) for member in self.by_name[name].members)
+        members = (
+            member for name in closure([zone.name], following) for member in self.by_name[name].members
+        )
         return any(self._wiring.elements[member].is_supply for member in members)
