@@ -48,8 +48,8 @@ def test_an_infinite_figure_is_strict_json(study):
         (["--set", "n"], "name=value"),
         (["--set", "rat=1"], "Did you mean 'rate'"),
         (["--set", "rate=-1"], "study.toml:11: models.m.failure_rate"),
-        (["--time", "5"], "--time is for a model file"),
-        (["--jobs", "0"], "--jobs"),
+        (["--time", "5"], "--time is for a fault tree file"),
+        (["--jobs", "0"], "jobs: expected a whole number"),
     ],
 )
 def test_bad_arguments_exit_2_and_print_no_result(study, args, words):

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from availopt.base.errors import InputError
-from availopt.base.parallel import Workers
 from availopt.engines.questions import Settings
 from availopt.formats import study_file
 from availopt.formats.source import Source
@@ -108,7 +106,7 @@ class Study:
             if isinstance(value, numbers.Real) and study.can_refill(name)
         }
         study = study.with_values({name: value for name, value in parameters.items() if name not in refilled})
-        return evaluate(study, study.space.point(variables), _settings(seed, jobs, cluster), refilled)
+        return evaluate(study, study.space.point(variables), Settings.checked(seed, jobs, cluster), refilled)
 
     def evaluate_many(
         self, designs: Any, *, seed: int = 0, jobs: int = 1, cluster: str | None = None
@@ -119,7 +117,7 @@ class Study:
         """
         from availopt.api.frames import evaluate_frame
 
-        return evaluate_frame(self._study, designs, _settings(seed, jobs, cluster))
+        return evaluate_frame(self._study, designs, Settings.checked(seed, jobs, cluster))
 
     def explain(
         self,
@@ -132,7 +130,7 @@ class Study:
         """Why the models of one design fail: cut sets, importance, sequences and the properties of nets."""
         study = self._study.with_values(design or {})
         return explanation.explain(
-            study, study.space.point(), _settings(seed), read_time(time, ("time",)), models
+            study, study.space.point(), Settings.checked(seed), read_time(time, ("time",)), models
         )
 
     def step(self, model: str | None = None, design: Values | None = None) -> Walk:
@@ -158,7 +156,7 @@ class Study:
 
         return optimize(
             self._study,
-            _settings(seed, jobs, cluster),
+            Settings.checked(seed, jobs, cluster),
             method=method,
             evaluations=evaluations,
             time_limit=time_limit,
@@ -170,7 +168,7 @@ class Study:
         """The study as a plain function, for your own SciPy or Optuna code."""
         from availopt.search.objective import Objective
 
-        return Objective(self._study, _settings(seed))
+        return Objective(self._study, Settings.checked(seed))
 
     def sweep(
         self,
@@ -186,7 +184,11 @@ class Study:
         from availopt.search.sweep import sweep
 
         return sweep(
-            self._study, _settings(seed, jobs, cluster), over, optimize=optimize, evaluations=evaluations
+            self._study,
+            Settings.checked(seed, jobs, cluster),
+            over,
+            optimize=optimize,
+            evaluations=evaluations,
         )
 
     def disperse(
@@ -204,7 +206,7 @@ class Study:
         """The spread that [uncertainty] gives to one design. Keywords replace the keys of [dispersion]."""
         from availopt.dispersion.disperse import disperse
 
-        study, settings = self._study.with_values(design or {}), _settings(seed, jobs, cluster)
+        study, settings = self._study.with_values(design or {}), Settings.checked(seed, jobs, cluster)
         return disperse(
             study,
             study.space.point(),
@@ -229,7 +231,7 @@ class Study:
         """How often each design wins on common samples, by the objective of [optimize] or the one given."""
         from availopt.dispersion.compare import compare
 
-        settings = _settings(seed, jobs, cluster)
+        settings = Settings.checked(seed, jobs, cluster)
         return compare(self._study, designs, settings, samples=samples, minimize=minimize, maximize=maximize)
 
     def spares(
@@ -257,7 +259,7 @@ class Study:
         """Do all that the study asks, and write the report and its tables to the folder `out`."""
         from availopt.api.run import run
 
-        settings = _settings(seed, jobs, cluster)
+        settings = Settings.checked(seed, jobs, cluster)
         return run(
             self._study, Path(out), settings, resume=resume, time_limit=time_limit, source=self._source
         )
@@ -269,10 +271,3 @@ def load(path: str | os.PathLike[str], values: Values | None = None, *, time: fl
     `values` are set as by `--set`, and `time` is the mission time of a fault tree file.
     """
     return Study._of(*study_file.load(Path(path), read_time(time, ("time",)), values))
-
-
-def _settings(seed: int, jobs: int = 1, cluster: str | None = None) -> Settings:
-    for name, value, least in (("seed", seed, 0), ("jobs", jobs, 1)):
-        if not isinstance(value, numbers.Integral) or not least <= int(value) < 2**63:
-            raise InputError(f"expected a whole number of at least {least}, not {value!r}.", (name,))
-    return Settings(int(seed), Workers(int(jobs), cluster))

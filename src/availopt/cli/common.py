@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from availopt.base.errors import InputError
-from availopt.base.parallel import Workers
 
 if TYPE_CHECKING:
     from availopt.engines.questions import Settings
@@ -26,12 +25,8 @@ Set = Annotated[
         "--set", metavar="NAME=VALUE", help="Give a parameter a value, or pin a variable. Repeatable."
     ),
 ]
-Seed = Annotated[
-    int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="The same seed gives the same result.")
-]
-Jobs = Annotated[
-    int | None, typer.Option(min=1, max=4096, metavar="N", help="Cores to use.", show_default="all of them")
-]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use.", show_default="all of them")]
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on this dask.distributed scheduler.")
 ]
@@ -67,4 +62,4 @@ def settings(seed: int, jobs: int | None, cluster: str | None = None) -> Setting
     from availopt.engines.questions import Settings
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return Settings(seed, Workers(jobs or cores or 1, cluster))
+    return Settings.checked(seed, (cores or 1) if jobs is None else jobs, cluster)

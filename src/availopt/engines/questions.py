@@ -138,6 +138,17 @@ class Settings:
     describe: bool = False
     """Fill in the details that cost time, and show progress: true when one design is evaluated."""
 
+    @classmethod
+    def checked(cls, seed: object, jobs: object = 1, cluster: str | None = None) -> Settings:
+        """From what a user gave."""
+
+        def whole(name: str, value: object, least: int, most: int) -> int:
+            if not isinstance(value, int | np.integer) or not least <= value <= most:
+                raise InputError(f"expected a whole number from {least} to {most}, not {value!r}.", (name,))
+            return int(value)
+
+        return cls(whole("seed", seed, 0, 2**63 - 1), Workers(whole("jobs", jobs, 1, 4096), cluster))
+
 
 class Options(NamedTuple):
     """A state model's keys that tell engines how to work. Arrays have one value for each design."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from availopt.base.arrays import FloatArray
 from availopt.base.errors import InputError, Key
-from availopt.base.parallel import Workers
 from availopt.engines.questions import Figure, Question, Settings
 from availopt.expressions.arithmetic import strictly
 from availopt.expressions.compiled import blame
@@ -80,7 +80,7 @@ def measure_alone(model: Model, name: str) -> Callable[..., Any]:
         named = 1 if model.measures[name].subject and given else 0
         written = [*(Text(str(text)) for text in given[:named]), *(Number(0) for _ in given[named:])]
         asked = read_measure(model, Call(name, tuple(written), model="model"))
-        scope = LoneScope(Settings(seed, Workers(jobs), describe=True))
+        scope = LoneScope(replace(Settings.checked(seed, jobs), describe=True))
         times = None if asked.time is None else _times(given[-1])
         figure = model.solver().answer(scope, [asked.at(None if times is None else times.reshape(1, -1))])[0]
         for fault in (*scope.faults, *figure.faults):
