@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import BoolArray, FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.circuit import Circuit, compute, load_design, node_value
 from availopt.engines.system import IMMEDIATE, Transitions, TransitionSystem, clocks, fire
 
@@ -74,7 +74,7 @@ def complaint(system: TransitionSystem, cursor: Cursor, status: int) -> tuple[st
     return messages[status], transition.key
 
 
-@leaf_kernel
+@inner_kernel
 def _set(cursor: Cursor, node: int, value: float) -> None:
     if cursor.values[node] != value:
         cursor.values[node] = value
@@ -93,7 +93,7 @@ def move(circuit: Circuit, cursor: Cursor, state: IntArray) -> None:
             _set(cursor, node, node_value(circuit, cursor.values, node))
 
 
-@leaf_kernel
+@inner_kernel
 def _list(
     transitions: Transitions, values: FloatArray, t: int, rate: float, found: Choices, count: int
 ) -> int:

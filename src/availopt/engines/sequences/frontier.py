@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import BoolArray, FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.circuit import Circuit
 from availopt.engines.sequences.cursor import (
     Choices,
@@ -133,7 +133,7 @@ def _slot(frontier: Frontier, state: IntArray) -> int:
     return slot
 
 
-@leaf_kernel
+@inner_kernel
 def _keep(frontier: Frontier, slot: int) -> None:
     """Until it is opened, a state is an instant that leads only to the cut-off."""
     new = frontier.slots[slot] = frontier.counts[STATES]
@@ -142,7 +142,7 @@ def _keep(frontier: Frontier, slot: int) -> None:
     frontier.largest[new], frontier.visits[new] = np.inf, 0.0
 
 
-@leaf_kernel
+@inner_kernel
 def _unpack(frontier: Frontier, index: int, state: IntArray) -> None:
     for variable in range(len(state)):
         state[variable] = frontier.origin[variable]
@@ -150,7 +150,7 @@ def _unpack(frontier: Frontier, index: int, state: IntArray) -> None:
         state[frontier.pairs[at, 0]] = frontier.pairs[at, 1]
 
 
-@leaf_kernel
+@inner_kernel
 def _flow(frontier: Frontier, index: int, rate: float, haste: float) -> float:
     """How often a step is taken, in a mission that ends at the rate `haste`."""
     flow: float = frontier.visits[index] * rate
