@@ -108,9 +108,10 @@ def _analyse(
     """The findings with the analyses of the chosen design, and the error that stopped one of them."""
     definition, failure = study.definition, None
     analyses = [("sizing of spares", _with_spares)] * (definition.spares is not None)
-    analyses += [("dispersion", _with_dispersion)] * (
-        definition.uncertainty is not None and bool(definition.outputs)
-    )
+    if definition.uncertainty is not None and definition.outputs:
+        analyses.append(("dispersion", _with_dispersion))
+    elif definition.uncertainty is not None:
+        findings = replace(findings, omissions=["This run has no dispersion: the study has no [outputs]."])
     for name, analyse in analyses:
         reason = _INTERRUPTED if findings.interrupted else "no design is feasible."
         if not findings.interrupted and (findings.optimum is None or findings.optimum.feasible):

@@ -12,7 +12,7 @@ import os
 import re
 import unicodedata
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ FORMAT = 1
 
 _WORKBOOK_ROWS = 1_048_575
 _WORKBOOK_COLUMNS = 16_384
+_KEPT_BY_EXCEL, _KEPT_BY_WINDOWS = ("history",), ("con", "prn", "aux", "nul")
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -99,7 +100,8 @@ def workbook_bytes(sheets: Sequence[Sheet]) -> bytes:
     with Workbook(stream, {"in_memory": True}) as book:
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
         heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#EEF2F6"})
-        for name, sheet in zip(distinct_names((sheet.name for sheet in sheets), 31), sheets, strict=True):
+        names = distinct_names((sheet.name for sheet in sheets), 31, _KEPT_BY_EXCEL)
+        for name, sheet in zip(names, sheets, strict=True):
             _fill(book.add_worksheet(name), sheet, heading)
     return stream.getvalue()
 
@@ -122,9 +124,9 @@ def _fill(page: Any, sheet: Sheet, heading: Any) -> None:
     page.freeze_panes(1, 0)
 
 
-def distinct_names(names: Iterable[str], length: int = 60) -> list[str]:
+def distinct_names(names: Iterable[str], length: int, reserved: Collection[str]) -> list[str]:
     """Names that are safe for files and worksheets, and that differ even where case is ignored."""
-    taken, found = {"history", "con", "prn", "aux", "nul"}, []  # Excel and Windows keep these for themselves
+    taken, found = set(reserved), []
     for name in names:
         stem = re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", name)).strip("_-") or "table"
         candidate, count = stem[:length], 1
@@ -138,7 +140,7 @@ def distinct_names(names: Iterable[str], length: int = 60) -> list[str]:
 
 def result_files(data: Mapping[str, Any], sheets: Sequence[Sheet]) -> dict[str, bytes | str]:
     """By name: a CSV file for each sheet, results.xlsx and result.json."""
-    names = distinct_names(sheet.name for sheet in sheets)
+    names = distinct_names((sheet.name for sheet in sheets), 60, _KEPT_BY_WINDOWS)
     return {
         **{f"{name}.csv": csv_text(sheet) for name, sheet in zip(names, sheets, strict=True)},
         "results.xlsx": workbook_bytes(sheets),

@@ -16,7 +16,14 @@ from availopt.expressions.units import YEAR
 from availopt.models.model import Explanation
 from availopt.report.evidence.breakdown import Breakdown, find_breakdowns
 from availopt.report.evidence.budget import Budget, Late
-from availopt.report.evidence.curves import Curve, find_band, find_curve
+from availopt.report.evidence.curves import (
+    EXACT_STEPS,
+    RARE_STEPS,
+    SAMPLED_STEPS,
+    Curve,
+    find_band,
+    find_curve,
+)
 from availopt.report.evidence.levers import Levers, find_levers
 from availopt.report.evidence.subjects import Subject, find_subjects
 from availopt.study.batch import Batch
@@ -113,8 +120,10 @@ class _Gatherer:
         return self.evaluation.models.get(model, {}).get("method") == "exact"
 
     def _curve(self, subject: Subject) -> None:
-        name = f"the curve of {subject.model}"
-        curve = self._attempt(name, find_curve, subject, self._is_exact(subject.model))
+        models = self.evaluation.models.values()
+        rare = any(facts.get("acceleration", "none") != "none" for facts in models)
+        steps = EXACT_STEPS if self._is_exact(subject.model) else RARE_STEPS if rare else SAMPLED_STEPS
+        curve = self._attempt(f"the curve of {subject.model}", find_curve, subject, steps)
         if curve and not (curve.method == "exact" and curve.is_flat):
             self.evidence.curves.append(curve)
 

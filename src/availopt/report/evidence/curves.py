@@ -16,7 +16,9 @@ from availopt.expressions.tree import Name
 from availopt.report.evidence.subjects import Subject
 from availopt.study.batch import Batch
 
-_EXACT_STEPS, _SAMPLED_STEPS = 400, 25
+EXACT_STEPS, SAMPLED_STEPS, RARE_STEPS = 400, 25, 5
+"""Exact points are cheap, so they trace a saw-tooth. Each point of a rare event is its own simulation."""
+
 _BAND_SAMPLES, _BAND_TIMES, _BAND_ERROR = 256, 100, 0.002
 
 
@@ -49,10 +51,9 @@ class Curve:
         return Sheet(name, f"{self.expression}, {self.method}", columns, rows, detail=True)
 
 
-def find_curve(batch: Batch, subject: Subject, exact: bool) -> Curve:
-    """`exact` is how the model's outputs were found. Exact points are cheap, so they trace a saw-tooth."""
+def find_curve(batch: Batch, subject: Subject, steps: int) -> Curve:
     labels = batch.study.rows(subject.model) or [subject.model]
-    times = _times(subject.horizon, exact)
+    times = _times(subject.horizon, steps)
     question = Question(subject.curve, times[None, :], subject.asked.subject)
     (answer,) = batch.measures.answer(subject.model, [question])
     figure = answer.figure
@@ -63,19 +64,18 @@ def find_curve(batch: Batch, subject: Subject, exact: bool) -> Curve:
         return Curve(subject, answer.method, times, labels, figure.value, (figure.low, figure.high))
     if answer.method in ("exact", "approximation"):
         return Curve(subject, answer.method, times, labels, figure.value, None)
-    return _from_expressions(batch.again(), subject, labels)
+    return _from_expressions(batch.again(), subject, labels, min(steps, SAMPLED_STEPS))
 
 
-def _times(horizon: float, exact: bool) -> FloatArray:
+def _times(horizon: float, steps: int) -> FloatArray:
     """With a few more points at the start, where repairable systems settle."""
-    steps = _EXACT_STEPS if exact else _SAMPLED_STEPS
-    early = horizon / steps * np.array([1 / 16, 1 / 8, 1 / 4, 1 / 2] if exact else [1 / 4, 1 / 2])
+    early = horizon / steps * 0.5 ** np.arange(1, min(steps // 10, 4) + 1)
     return np.union1d(np.linspace(0, horizon, steps + 1), early)
 
 
-def _from_expressions(batch: Batch, subject: Subject, labels: Sequence[str]) -> Curve:
+def _from_expressions(batch: Batch, subject: Subject, labels: Sequence[str], steps: int) -> Curve:
     """The intervals of simulated leaves reach a tree only through the study's expressions."""
-    times = _times(subject.horizon, exact=False)
+    times = _times(subject.horizon, steps)
     calls = [subject.at(time) for time in times.tolist()]
     values = np.vstack(batch.values(calls)).T
     low, high = (np.vstack(ends).T for ends in zip(*batch.intervals(calls), strict=True))
