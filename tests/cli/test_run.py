@@ -187,6 +187,12 @@ def test_a_dispersion_that_stops_does_not_lose_the_search(tmp_path, monkeypatch,
     assert "This run has no dispersion" in page(tmp_path)
 
 
+def test_a_fault_in_the_page_does_not_lose_the_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr("availopt.api.run.render", None)
+    assert run(tmp_path, PLAIN).status == 1
+    assert saved(tmp_path)["evaluate"]["outputs"] == {"x": 2}
+
+
 def test_a_bad_study_or_folder_is_refused_before_any_work(tmp_path):
     assert run(tmp_path, PLAIN + "y = 'b'").status == 2
     assert not (tmp_path / "out").exists()

@@ -143,3 +143,11 @@ def test_a_spent_budget_starts_nothing():
         budget.spend(endless)
     with pytest.raises(Late):
         budget.spend(faulty)
+
+
+@pytest.mark.parametrize(("interval", "outruns"), [(2000, False), (50, True)])
+def test_a_saw_tooth_is_joined_only_if_the_points_follow_it(interval, outruns):
+    valve = {"failure_rate": 1e-5, "test_interval": interval}
+    tree = {"type": "fault_tree", "top": "valve", "events": {"valve": valve}}
+    (curve,) = gathered({"models": {"t": tree}, "outputs": {"pfd": "t.mean_unavailability(1 y)"}}).curves
+    assert curve.outruns_its_points == outruns

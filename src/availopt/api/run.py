@@ -51,9 +51,11 @@ def run(
     evidence = _evidence(study, point, settings, findings, report_time)
     findings = replace(findings, interrupted=findings.interrupted or evidence.interrupted)
     files = result_files(findings.to_json(), [*findings.sheets(), *evidence.sheets()])
-    page = render(definition, findings, evidence, provenance)
-    if kept := folder.publish({"report.html": page, **files}, study.fingerprint):
-        progress.notice(f"The earlier results are kept in {kept}.")
+    try:
+        files["report.html"] = render(definition, findings, evidence, provenance)
+    finally:  # the figures do not need the page
+        if kept := folder.publish(files, study.fingerprint):
+            progress.notice(f"The earlier results are kept in {kept}.")
     for missing in evidence.missing:
         progress.notice(f"note on the report: {missing}")
     if failure is not None:

@@ -148,7 +148,7 @@ def figure_text(cell: Cell, digits: int = 6) -> str:
     if not math.isfinite(cell):
         return "not defined" if math.isnan(cell) else "infinite" if cell > 0 else "-infinite"
     if 10**digits <= abs(cell) < 1e9 or 1e5 <= abs(cell) < 1e9:
-        return f"{cell:.0f}"
+        return f"{cell:,.0f}"
     if 0 < abs(cell) < 1e-3:
         return re.sub(r"\.?0*e-0?", "e-", f"{cell:.{digits - 1}e}")
     return f"{cell:.{digits}g}"

@@ -68,12 +68,14 @@ def curve_figure(curve: Curve) -> Figure:
     unit, hours = time_unit(curve.subject.horizon)
     times, single = curve.times / hours, len(curve.labels) == 1
     traces = _band(curve.band, hours) if curve.band else []
+    dotted = curve.outruns_its_points
+    style = {"mode": "markers", "marker": {"size": 4}} if dotted else {}
     for row, colour in zip(np.argsort(-curve.values[:, -1], kind="stable").tolist(), _PALETTE, strict=False):
-        if curve.ends is not None:
+        if curve.ends is not None and not dotted:
             name = "95 % interval" if curve.method == "simulation" else "bounds"
             traces.append(_area(name * single, times, curve.ends[0][row], curve.ends[1][row], colour))
         name = "nominal" if curve.band else curve.labels[row]
-        traces.append(_line(name, times, curve.values[row], colour))
+        traces.append(_line(name, times, curve.values[row], colour) | style)
     return _over_time(traces, unit, curve.subject.asked.subject or curve.subject.curve)
 
 
@@ -176,10 +178,16 @@ def firings_figure(counts: Mapping[str, Any]) -> Figure:
 
 
 def spares_figure(spares: Mapping[str, Any]) -> Figure:
-    curve, usual = spares["curve"], spares.get("usual_rule")
-    traces = [_line("best stock for the cost", curve["cost"], curve["achieved"], BLUE)]
-    traces.append(_ring("chosen", spares["cost"], spares["achieved"]))
-    if usual:
-        traces.append(_ring("usual rule", usual["cost"], usual["achieved"], GREY))
+    """The part of the curve around the chosen stock and that of the usual rule."""
+    usual, curve = spares["usual_rule"], spares["curve"]
+    costs, achieved = np.array(curve["cost"], float), np.array(curve["achieved"], float)
+    cheaper, dearer = sorted((spares["cost"], usual["cost"]))
+    first, last = np.searchsorted(costs, [0.6 * cheaper, 1.3 * dearer])
+    near = slice(max(first - 3, 0), last + 3)
+    traces = [
+        _line("best stock for the cost", costs[near], achieved[near], BLUE),
+        _ring("chosen", spares["cost"], spares["achieved"]),
+        _ring("one fill rate for all", usual["cost"], usual["achieved"], GREY),
+    ]
     axes = {"xaxis": _axis("cost of the stock"), "yaxis": _axis(spares["measure"].replace("_", " "))}
     return {"data": traces, "layout": {**axes, "showlegend": True}}

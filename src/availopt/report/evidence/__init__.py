@@ -8,12 +8,13 @@ from typing import TypeVar
 
 from availopt.base import progress
 from availopt.base.arrays import FloatArray
-from availopt.base.diagram import Diagram
 from availopt.base.errors import InputError
 from availopt.base.sheets import Sheet
 from availopt.engines.questions import Settings
 from availopt.expressions.units import YEAR
 from availopt.models.model import Explanation
+from availopt.report.blocks import Block
+from availopt.report.diagrams import draw
 from availopt.report.evidence.breakdown import Breakdown, find_breakdowns
 from availopt.report.evidence.budget import Budget, Late
 from availopt.report.evidence.curves import (
@@ -49,7 +50,7 @@ class Evidence:
     levers: list[Levers] = field(default_factory=list)
     explanations: dict[str, tuple[float, Explanation]] = field(default_factory=dict)
     """By model, with the time at which it is explained."""
-    diagrams: dict[str, Diagram] = field(default_factory=dict)
+    drawings: dict[str, list[Block]] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)
     interrupted: bool = False
 
@@ -84,6 +85,11 @@ def gather(
     return gatherer.evidence
 
 
+def _drawing(batch: Batch, model: str) -> list[Block]:
+    found = diagram(batch, model)
+    return draw(found) if found else []
+
+
 class _Gatherer:
     def __init__(self, batch: Batch, evaluation: Evaluation, seconds: float) -> None:
         self.batch = batch
@@ -105,8 +111,8 @@ class _Gatherer:
             )
         evidence.breakdowns = self._attempt("the breakdown", find_breakdowns) or []
         for model in models[:_MOST_MODELS]:
-            if drawn := self._attempt(f"the drawing of {model}", diagram, model):
-                evidence.diagrams[model] = drawn
+            if drawn := self._attempt(f"the drawing of {model}", _drawing, model):
+                evidence.drawings[model] = drawn
         for subject in evidence.subjects:
             self._curve(subject)
             self._explain(subject.model, subject.horizon)
@@ -130,6 +136,7 @@ class _Gatherer:
     def _with_band(self, curve: Curve) -> Curve:
         if (
             self.batch.study.definition.uncertainty is None
+            or curve.outruns_its_points
             or curve.method != "exact"
             or len(curve.labels) > 1
         ):

@@ -16,9 +16,10 @@ from availopt.expressions.tree import Name
 from availopt.report.evidence.subjects import Subject
 from availopt.study.batch import Batch
 
-EXACT_STEPS, SAMPLED_STEPS, RARE_STEPS = 400, 25, 5
-"""Exact points are cheap, so they trace a saw-tooth. Each point of a rare event is its own simulation."""
+EXACT_STEPS, SAMPLED_STEPS, RARE_STEPS = 401, 97, 7
+"""Each point of a rare event is its own simulation. Primes seldom fall in step with periodic tests."""
 
+_EXPRESSION_STEPS = 23
 _BAND_SAMPLES, _BAND_TIMES, _BAND_ERROR = 256, 100, 0.002
 
 
@@ -43,6 +44,14 @@ class Curve:
     def is_flat(self) -> bool:
         return bool((self.values == self.values[:, :1]).all())
 
+    @property
+    def outruns_its_points(self) -> bool:
+        """Whether it swings so fast that a line through the points would show false waves."""
+        steps = np.diff(self.values)
+        noise = 0 if self.ends is None else (self.ends[1] - self.ends[0])[:, 1:]
+        large = np.abs(steps) > np.maximum(0.2 * np.ptp(self.values, axis=1, keepdims=True), noise)
+        return bool((large.mean(axis=1) > 0.2).any() and (large & (steps < 0)).sum() > 2)
+
     def sheet(self) -> Sheet:
         lines = {"": self.values, **dict(zip((" low", " high"), self.ends or (), strict=False))}
         columns = ["hours", *(label + suffix for suffix in lines for label in self.labels)]
@@ -64,7 +73,7 @@ def find_curve(batch: Batch, subject: Subject, steps: int) -> Curve:
         return Curve(subject, answer.method, times, labels, figure.value, (figure.low, figure.high))
     if answer.method in ("exact", "approximation"):
         return Curve(subject, answer.method, times, labels, figure.value, None)
-    return _from_expressions(batch.again(), subject, labels, min(steps, SAMPLED_STEPS))
+    return _from_expressions(batch.again(), subject, labels, min(steps, _EXPRESSION_STEPS))
 
 
 def _times(horizon: float, steps: int) -> FloatArray:

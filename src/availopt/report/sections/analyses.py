@@ -18,6 +18,7 @@ from availopt.report.blocks import (
     counted,
     figure_text,
     scaled,
+    share_text,
     side_by_side,
     table,
 )
@@ -25,6 +26,7 @@ from availopt.study.evaluation import flattened
 
 if TYPE_CHECKING:
     from availopt.search.optimum import Optimum
+    from availopt.spares.result import Stock
 
 _MOST_OUTPUTS = 6
 _LARGEST = 8
@@ -64,16 +66,21 @@ def search_blocks(optimum: Optimum | None) -> list[Block]:
     return [*blocks, Chart(title, figure, note)]
 
 
-def spares_blocks(result: Result | None) -> list[Block]:
-    if result is None:
+def spares_blocks(stock: Stock | None) -> list[Block]:
+    if stock is None:
         return []
-    spares = result.to_json()
-    blocks: list[Block] = [table(sheet) for sheet in result.sheets() if not sheet.detail]
-    if spares["curve"]["cost"]:
-        blocks.insert(
-            0, Chart("What more stock buys", charts.spares_figure(spares), f"Method: {spares['method']}.")
-        )
-    return blocks
+    spares = stock.to_json()
+    dearest = sorted(spares["items"].items(), key=lambda item: -item[1]["cost"])[:_LARGEST]
+    bars = [
+        Bar(name, 0, item["cost"], [figure_text(item["buy"]), share_text(item["cost"] / stock.cost)])
+        for name, item in dearest
+        if item["cost"]
+    ]
+    blocks: list[Block] = [
+        Chart("What more stock buys", charts.spares_figure(spares), f"Method: {stock.method}.")
+    ]
+    blocks += [Bars("Where the money goes", ["item", "to buy", "share"], scaled(bars))] * bool(bars)
+    return [*blocks, *(table(sheet) for sheet in stock.sheets() if not sheet.detail)]
 
 
 def dispersion_blocks(result: Result | None, first: list[str]) -> list[Block]:

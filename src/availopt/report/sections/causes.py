@@ -155,6 +155,8 @@ def _caption(curve: Curve) -> str:
         "unreliability": "The chance of having been down at least once: reliability is one minus this. ",
     }
     caption = f"{meanings.get(curve.subject.curve, '')}Method: {curve.method}, at {len(curve.times)} times."
+    if curve.outruns_its_points:
+        caption += " It swings faster than these times follow, so they are not joined."
     if curve.band:
         failed = f", of which {curve.band['failed']} failed" * bool(curve.band["failed"])
         caption += f" The band is from {curve.band['samples']} samples of the uncertainty{failed}."

@@ -65,7 +65,7 @@ def _of_spares(spares: Stock) -> Verdict:
     stock = f"{reached} for a cost of {figure_text(spares.cost)}"
     if not spares.feasible:
         return Verdict("bad", "No stock of spares meets the goal", [f"The closest reaches {stock}."])
-    proof = "It is proved optimal." if spares.proved_optimal else "It is not proved optimal."
+    proof = f"It is {'not ' * (not spares.proved_optimal)}proved optimal, for the {spares.method} method."
     return Verdict("good", f"The stock of spares reaches {stock}", [proof])
 
 
@@ -107,7 +107,8 @@ def _runner_up(optimum: Optimum) -> Iterator[str]:
 
 
 def decision_blocks(findings: Findings) -> list[Block]:
-    blocks: list[Block] = [Cards(cards, large=True)] if (cards := _cards(findings)) else []
+    cards = [*_cards(findings), *(_stock_cards(findings.spares) if findings.spares else ())]
+    blocks: list[Block] = [Cards(cards, large=True)] if cards else []
     closest = findings.optimum is not None and not findings.optimum.feasible
     blocks += _design(findings.evaluation.design, "The closest design" if closest else "The design")
     if findings.optimum and findings.optimum.constraints:
@@ -128,6 +129,16 @@ def _cards(findings: Findings) -> list[Card]:
             name, figure_text(evaluation.outputs[name], 5), list(_remarks(findings, name, spreads.get(name)))
         )
         for name in (names if len(names) <= _MOST_CARDS else names[:_CARDS])
+    ]
+
+
+def _stock_cards(stock: Stock) -> list[Card]:
+    rule = stock.usual_rule
+    compared = f"than a fill rate of {100 * rule['fill_rate']:g} % for every item, at equal service"
+    return [
+        Card("cost of the stock", figure_text(stock.cost)),
+        Card(stock.measure.replace("_", " "), figure_text(stock.achieved), [stock.method]),
+        Card("cheaper by", share_text(rule["saving"]), [compared]),
     ]
 
 

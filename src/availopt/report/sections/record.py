@@ -28,7 +28,6 @@ from availopt.report.blocks import (
     time_text,
 )
 from availopt.report.charts import firings_figure
-from availopt.report.diagrams import draw
 from availopt.report.evidence import Evidence
 from availopt.report.findings import Findings, Provenance
 from availopt.study.definition import Definition
@@ -56,8 +55,16 @@ def model_blocks(definition: Definition, findings: Findings, evidence: Evidence)
     return folds
 
 
+def _is_sentence(value: object) -> bool:
+    return isinstance(value, str) and len(value) > 40
+
+
 def _facts(facts: dict[str, Any]) -> str:
-    plain = {key: value for key, value in facts.items() if isinstance(value, str | int | float)}
+    plain = {
+        key: value
+        for key, value in facts.items()
+        if isinstance(value, str | int | float) and not _is_sentence(value)
+    }
     return " · ".join(
         str(value).replace("_", " ")
         if key in ("type", "method")
@@ -67,8 +74,7 @@ def _facts(facts: dict[str, Any]) -> str:
 
 
 def _model(name: str, evidence: Evidence) -> Iterator[Block]:
-    if name in evidence.diagrams:
-        yield from draw(evidence.diagrams[name])
+    yield from evidence.drawings.get(name, ())
     if name in evidence.explanations:
         time, explanation = evidence.explanations[name]
         for sheet in (sheet for sheet in explanation.sheets if not sheet.detail):
@@ -79,11 +85,16 @@ def _model(name: str, evidence: Evidence) -> Iterator[Block]:
 
 
 def _simulation(facts: Mapping[str, Any]) -> Iterator[Block]:
-    """How well an accelerated run can be trusted, and how often transitions fired."""
+    """Why it was simulated, how well an accelerated run can be trusted, and how often transitions fired."""
     if diagnostics := facts.get("diagnostics"):
         keys = list(next(iter(diagnostics.values())))
         rows = [[figure, *map(found.get, keys)] for figure, found in diagnostics.items()]
         yield Table(Sheet("diagnostics", "Acceleration", ["figure", *keys], rows))
+    yield from (
+        Paragraph(f"{key.replace('_', ' ')}: {text}", "note")
+        for key, text in facts.items()
+        if _is_sentence(text)
+    )
     if firings := facts.get("firings"):
         counts = sorted(firings["transitions"].items(), key=lambda item: -item[1]["mean"])
         means = Sheet("firings", "", ["transition", "mean"], [[name, each["mean"]] for name, each in counts])
@@ -98,11 +109,9 @@ def method_blocks(findings: Findings, evidence: Evidence) -> list[Block]:
     sheets = [sheet for sheet in evaluation.sheets() if sheet.name in ("outputs", "models")]
     used = {*evaluation.methods.values(), *(facts["method"] for facts in evaluation.models.values())}
     meanings = " ".join(text for method, text in _METHODS.items() if method in used)
-    return [
-        *(Table(replace(sheet, note=""), shown=24) for sheet in sheets),
-        Paragraph(f"{meanings} Times are in hours, and rates per hour.".strip(), "note"),
-        *(Paragraph(missing, "warning") for missing in evidence.missing),
-    ]
+    blocks: list[Block] = [Table(replace(sheet, note=""), shown=24) for sheet in sheets]
+    blocks += [Paragraph(f"{meanings} Times are in hours, and rates per hour.", "note")] * bool(blocks)
+    return [*blocks, *(Paragraph(missing, "warning") for missing in evidence.missing)]
 
 
 def reproduction_blocks(provenance: Provenance, findings: Findings) -> list[Block]:

@@ -33,7 +33,7 @@ function draw(chart) {
 function tickFormat(traces, letter, type) {
   const sizes = traces.flatMap((trace) => trace[letter]).filter(Number.isFinite).map(Math.abs);
   const telling = sizes.reduce((a, b) => (type === "log" ? Math.min(a, b) : Math.max(a, b)), sizes[0]);
-  return telling < 1e-3 ? ".4~e" : ".9~g";
+  return telling < 1e-3 ? ".4~e" : ",.9~g";
 }
 
 function listDesign(list, pairs) {
@@ -50,7 +50,7 @@ function listDesign(list, pairs) {
 // Paper cannot be clicked or resized, so folds open and figures take its width.
 let opened = [];
 addEventListener("beforeprint", () => {
-  opened = [...document.querySelectorAll("details.printed:not([open])")];
+  opened = [...document.querySelectorAll(":is(details.printed, #decision details):not([open])")];
   opened.forEach((fold) => { fold.open = true; });
   charts.forEach((chart) => Plotly.relayout(chart, { width: PAPER_WIDTH }));
 });
