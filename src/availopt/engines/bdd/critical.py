@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.bdd.build import BDD_NODES, BDD_STEPS
 from availopt.engines.bdd.diagram import Bdd, fill
 from availopt.engines.bdd.table import HIGH, LEVEL, LOW, PAUSED, Table, conjoin, finished, new_table, wide
@@ -70,7 +70,7 @@ def _build_gaps(table: Table, gaps: IntArray) -> bool:
     return True
 
 
-@leaf_kernel
+@inner_kernel
 def _difference(values: FloatArray, high: int, low: int, lane: int) -> float:
     """P(high) - P(low), taken on the side where both are smaller."""
     if values[high, lane] + values[low, lane] <= 1.0:

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from availopt.base.arrays import IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.bdd.build import BDD_NODES, BDD_STEPS
 from availopt.engines.bdd.diagram import Bdd
 from availopt.engines.bdd.table import (
@@ -151,7 +151,7 @@ def _want_branches(nodes: IntArray, families: IntArray) -> None:
             families[nodes[literal >> 1, HIGH] ^ (literal & 1)] = _WANTED
 
 
-@leaf_kernel
+@inner_kernel
 def _family(table: Table, level: int, low: int, high: int) -> int:
     return low if high == NO_SETS else unique(table, level, low, high)
 
@@ -172,7 +172,7 @@ def _minimise(table: Table, nodes: IntArray, families: IntArray, coherent: bool)
     return True
 
 
-@leaf_kernel
+@inner_kernel
 def _known_without(table: Table, sets: int, smaller: int) -> int:
     if sets in (NO_SETS, smaller) or smaller == EMPTY_SET:
         return NO_SETS
@@ -214,7 +214,7 @@ def _without(table: Table, sets: int, smaller: int, coherent: bool) -> int:
         sets, smaller = _next_operands(nodes, stack[depth - 1], result, coherent)
 
 
-@leaf_kernel
+@inner_kernel
 def _next_operands(nodes: IntArray, row: IntArray, result: int, coherent: bool) -> tuple[int, int]:
     """Move a row on, given the result that it waited for. The high sets face both halves of `smaller`.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.bdd.table import HIGH, LEVEL, LOW
 
 _MOST_LANES = 64
@@ -47,7 +47,7 @@ class Bdd:
         return np.empty((rows, max(1, min(columns, _MOST_LANES, _WORKING_CELLS // rows))))
 
 
-@leaf_kernel
+@inner_kernel
 def _weigh(values: FloatArray, row: int, test: int, high: int, low: int, lanes: int) -> None:
     result, yes, no, then, otherwise = values[row], values[test], values[test ^ 1], values[high], values[low]
     for lane in range(lanes):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.bdd.critical import criticality
 from availopt.engines.bdd.cut_sets import CutSets
 from availopt.engines.bdd.diagram import Bdd, fill
@@ -105,7 +105,7 @@ def sum_of_cut_sets(cut_sets: CutSets, leaves: FloatArray) -> FloatArray:
     return np.array([above[-2 * (leaf + 1)] * chance for leaf, chance in enumerate(leaves[:, 0])])
 
 
-@leaf_kernel
+@inner_kernel
 def _either(table: Table, level: int, without: int, with_variable: int) -> int:
     """`without`, or both the variable at `level` and `with_variable`; or PAUSED."""
     neither = conjoin(table, without ^ 1, with_variable ^ 1)

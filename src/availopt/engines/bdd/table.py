@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from availopt.base.arrays import BoolArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 
 wide = cast("Callable[[Any], int]", np.int64)
 """Widens a stored number, so that each kernel is compiled for one type of argument."""
@@ -101,13 +101,13 @@ def collect(table: Table, literals: IntArray) -> None:
     _rehash(table)
 
 
-@leaf_kernel
+@inner_kernel
 def slot(first: int, second: int, slots: int) -> int:
     """A hash of two numbers below `slots`, which is a power of two."""
     return ((first * 0x1E3779B97F4A7C15 + second * 0x42B2AE3D27D4EB4F) >> 32) & (slots - 1)
 
 
-@leaf_kernel
+@inner_kernel
 def unique(table: Table, level: int, low: int, high: int) -> int:
     """The even literal of the one node with these fields, or PAUSED."""
     nodes = table.nodes
@@ -129,7 +129,7 @@ def unique(table: Table, level: int, low: int, high: int) -> int:
     return 2 * node
 
 
-@leaf_kernel
+@inner_kernel
 def decide(table: Table, level: int, low: int, high: int) -> int:
     """The function that is `high` when the variable at `level` is true, else `low`; or PAUSED."""
     if low == high:
@@ -138,14 +138,14 @@ def decide(table: Table, level: int, low: int, high: int) -> int:
     return unique(table, level, low ^ sign, high ^ sign) | sign
 
 
-@leaf_kernel
+@inner_kernel
 def recall(table: Table, first: int, second: int) -> int:
     """The remembered result for two operands, or -1."""
     row = slot(first, second, len(table.memo))
     return wide(table.memo[row, 2]) if table.memo[row, 0] == first and table.memo[row, 1] == second else -1
 
 
-@leaf_kernel
+@inner_kernel
 def remember(table: Table, first: int, second: int, result: int) -> None:
     row = slot(first, second, len(table.memo))
     table.memo[row, 0] = first
@@ -153,12 +153,12 @@ def remember(table: Table, first: int, second: int, result: int) -> None:
     table.memo[row, 2] = result
 
 
-@leaf_kernel
+@inner_kernel
 def _cofactor(nodes: IntArray, literal: int, level: int, side: int) -> int:
     return wide(nodes[literal >> 1, side] ^ (literal & 1)) if nodes[literal >> 1, LEVEL] == level else literal
 
 
-@leaf_kernel
+@inner_kernel
 def _known_conjunction(table: Table, smaller: int, larger: int) -> int:
     if smaller == 0 or smaller == larger ^ 1:
         return 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 
 ROW, KIND, TESTS_FROM, TESTS_TO, START, RATE, REPAIR_TIME, INTERVAL, COVERAGE, OVERHAUL, SHARE = range(11)
 """An event's columns. From START on, they hold the positions of parameters."""
@@ -18,13 +18,13 @@ DOWN, UP, INTENSITY = range(3)
 _SAME_DATE = 4e-16
 
 
-@leaf_kernel
+@inner_kernel
 def _exposure(rate: float, time: float) -> float:
     """Zero for a zero rate, even over endless time."""
     return rate * time if rate > 0.0 else 0.0
 
 
-@leaf_kernel
+@inner_kernel
 def _two_states(start: float, rate: float, repair_rate: float, time: float) -> tuple[float, float]:
     total = rate + repair_rate
     if total == 0.0:
@@ -33,7 +33,7 @@ def _two_states(start: float, rate: float, repair_rate: float, time: float) -> t
     return start * kept + rate / total * mixed, (1.0 - start) * kept + repair_rate / total * mixed
 
 
-@leaf_kernel
+@inner_kernel
 def _periods(time: float, first: float, period: float, before: bool) -> tuple[float, float]:
     """How many of the dates `first + k period` have come, and the time since the last of them, or since 0."""
     slack = _SAME_DATE * time
@@ -43,7 +43,7 @@ def _periods(time: float, first: float, period: float, before: bool) -> tuple[fl
     return count, max(time - first - (count - 1.0) * period, 0.0)
 
 
-@leaf_kernel
+@inner_kernel
 def _back_in_service(rate: float, repair_rate: float, age: float) -> float:
     """The chance that a repair begun `age` ago is over, with no failure since."""
     gap = abs(repair_rate - rate) * age
@@ -51,7 +51,7 @@ def _back_in_service(rate: float, repair_rate: float, age: float) -> float:
     return repair_rate * age * math.exp(-min(rate, repair_rate) * age) * spread
 
 
-@leaf_kernel
+@inner_kernel
 def _repaired_after_tests(
     rate: float, repair_rate: float, first: float, interval: float, tests: float, age: float
 ) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from availopt.base.diagram import Diagram
+from availopt.base.errors import LimitError
 from availopt.engines.questions import Figure, Question
 from availopt.expressions.parser import parse
 from availopt.models.model import Explanation, Scope, Solver
@@ -31,6 +32,7 @@ class TreeSolver(Solver):
         self.model = model
         self._reading: Reading | None = None
         self._measures: dict[int, Measures] = {}
+        self._too_large: dict[int, LimitError] = {}
         self._joints: dict[int, StateSolver] = {}
         self._terms: dict[tuple[str, bool], sums.Terms] = {}
 
@@ -51,8 +53,15 @@ class TreeSolver(Solver):
         if self.model.method == "simulation":
             _checked(reading, root)
             return self._joint(scope, root, questions)
+        if root in self._too_large:
+            raise self._too_large[root]
         if root not in self._measures:
-            self._measures[root] = Measures(Function(reading.logic, root, leaves, scope), leaves, self._joint)
+            try:
+                function = Function(reading.logic, root, leaves, scope)
+            except LimitError as error:  # the whole budget is not spent again on each batch
+                self._too_large[root] = LimitError(error.message, error.key)
+                raise
+            self._measures[root] = Measures(function, leaves, self._joint)
         return self._measures[root].answer(scope, questions)
 
     def _joint(self, scope: Scope, root: int, questions: Sequence[Question]) -> list[Figure]:
