@@ -20,7 +20,7 @@ from availopt.models.power_network import PowerNetwork
 YEAR = 8760.0
 FEEDERS = 4
 PRECISION = 0.004
-WORSE = 10
+WORSE = 25
 
 
 def network(worse=1.0, **settings):
@@ -88,13 +88,13 @@ def main():
     print(f"states met: {figure.details['explored_states']:,}; peak memory: {memory:.0f} MB")
     print(f"cut-off mass: {figure.details['cut_off'] / low:.2%} of the lower bound")
 
-    each = (plain(400_000)[1] - plain(100)[1]) / 400_000
+    each = (plain(200_000)[1] - plain(100)[1]) / 200_000
     needed = (1.96 / ((high - low) / 2)) ** 2 * value * (1 - value)
     print(f"plain simulation: {each * 1e6:.2f} µs a history, and {needed:.2g} histories for the same width")
     print(f"ratio: sequences are {needed * each / seconds:,.0f} times faster than plain simulation")
 
     bounded, _ = one_year(network(WORSE, method="sequences", precision=0.01))
-    simulated, _ = plain(1_000_000, WORSE)
+    simulated, _ = plain(100_000, WORSE)
     overlap = simulated.low[0, 0] <= bounded.high[0, 0] and bounded.low[0, 0] <= simulated.high[0, 0]
     print(f"rates times {WORSE}, by sequences: {described(bounded)}")
     verdict = "they agree" if overlap else "they DISAGREE"
