@@ -94,6 +94,22 @@ def test_a_cluster_that_loses_a_worker_changes_nothing(tmp_path):
 
 
 @pytest.mark.slow
+def test_search_dispersion_and_simulation_give_the_same_bytes_on_a_cluster(tmp_path):
+    simulated = tmp_path / "simulated.toml"
+    simulated.write_text(
+        '[models.pair]\ntype = "redundancy"\nrequired = 1\ninstalled = 2\nfailure_rate = 1e-3\n'
+        'repair_time = 100\nmethod = "simulation"\nhistories = 100000\n'
+        '[outputs]\nlost = "pair.unreliability(1 y)"\n'
+    )
+    station = STUDIES / "ground_station"
+    commands = [("optimize", station, "--evaluations", 2000), ("disperse", station), ("evaluate", simulated)]
+    alone = [availopt(*command, "--jobs", 1, "--json") for command in commands]
+    with loopback_cluster(tmp_path) as (address, _):
+        for command, expected in zip(commands, alone, strict=True):
+            assert availopt(*command, "--cluster", address, "--json").json == expected.json
+
+
+@pytest.mark.slow
 def test_ctrl_c_on_the_command_prints_the_best_so_far(tmp_path):
     file = tmp_path / "checkpoint"
     study = tmp_path / "study.toml"

@@ -62,7 +62,12 @@ class Form:
     def power(self, exponent: float) -> Form | None:
         if not self.terms:
             return Form(self.offset**exponent) if self.offset else None
-        if self.product and self.offset == 0 and self.factor > 0:
+        if (
+            self.product
+            and self.offset == 0
+            and self.factor > 0
+            and abs(exponent * math.log(self.factor)) < 700
+        ):
             return Form(0.0, self.factor**exponent, self.weighted(exponent), product=True)
         return None
 
@@ -138,6 +143,18 @@ class Forms:
             parts += [formula.tree for _, formula in model.formulas()]
             parts += [Name(other) for _, other in model.used_models()]
         return all(map(self.is_local, parts))
+
+    def needed_vectors(self, tree: Node) -> Iterable[Node]:
+        """Vectors of local rows, each of whose rows must be defined for the expression to be."""
+        tree = defining(self._definition, tree)
+        if not self.varies(tree):
+            return
+        if self._study.rows_of(tree) and self.is_local(tree):
+            if self._study.compiler.compile(tree).run:
+                yield tree
+        elif _reduces(tree) or (isinstance(tree, Operation) and tree.operator not in ("if", "and", "or")):
+            for part in tree.children:
+                yield from self.needed_vectors(part)
 
     def form(self, tree: Node) -> Form:
         """The form of a scalar expression."""

@@ -183,7 +183,10 @@ class _Search:
                 len(order) - place
             )
             goal = Goal(ledger, until, slack=loosened(criteria, number, self.spec.relax))
-            Hybrid(goal, self.context.rng).improve(ledger.designs[goal.leaders(1)])
+            hybrid = Hybrid(goal, self.context.rng)
+            hybrid.improve(
+                ledger.designs[goal.leaders(hybrid.refiner.affordable(goal.left // 8, 8))], patience=1
+            )
         self.findings.relaxed = True
 
     def _separable(self, ledger: Ledger, separable: Separable) -> None:
@@ -191,14 +194,16 @@ class _Search:
         separable.fill()
         if not self.single:
             findings.complete = separable.list_front(ledger)
-            if not findings.complete:
-                raise NotSeparable("its exact front is too large to list")
         else:
             findings.complete, findings.bound = separable.solve(ledger)
-        if Goal(ledger).record == np.inf:
+        record = Goal(ledger).record
+        if record == np.inf or (self.single and not findings.complete):
+            # For the design that comes closest, or for a better one than the solver had when it gave up.
             goal = Goal(ledger, ledger.spent + 20_000)
-            Hybrid(goal, self.context.rng).search()  # for the design that comes closest
-            findings.complete &= goal.record == np.inf
+            hybrid = Hybrid(goal, self.context.rng)
+            hybrid.improve(ledger.designs[goal.leaders(1)])
+            hybrid.search()
+            findings.complete &= goal.record == record
         elif self.single:
             separable.find_alternatives(ledger, self.spec.alternatives)
             if self._wants_savings():

@@ -12,7 +12,7 @@ from availopt.search.context import Context
 from availopt.search.forms import NotSeparable
 from availopt.search.margins import loosened
 from availopt.search.methods.allocation import Knapsack, efficient_selections
-from availopt.search.methods.ledger import Goal, Ledger
+from availopt.search.methods.ledger import HUGE, Goal, Ledger
 from availopt.search.scoring import OutOfTime
 from availopt.search.tabulation import Rows, Tabulation
 
@@ -20,7 +20,6 @@ MOST_SETTINGS = 256
 """Of the variables that belong to no row. Each setting is a knapsack of its own."""
 MOST_REJECTED = 20
 """How many of the solver's answers may fail their true evaluation before the proof is given up."""
-MOST_FRONT_NUMBERS = 2_000_000
 
 
 class Verdict(NamedTuple):
@@ -62,7 +61,7 @@ class Separable:
         """Add the optimum with each limit loosened by that share, or else dropped if that gains nothing."""
         criteria, record = self._context.criteria, Goal(ledger).record
         for number in range(len(self._exact)):
-            for slack in (share, np.inf):
+            for slack in (share, 2 * HUGE):
                 slacks = [slack * (1 + 1e-12) if at == number else 0.0 for at in range(len(self._exact))]
                 for table in self._tables:
                     self._best(ledger, table, slacks)
@@ -70,17 +69,20 @@ class Separable:
                     break
 
     def list_front(self, ledger: Ledger) -> bool:
-        """Put every efficient design in the ledger. False if they are too many."""
-        designs = []
+        """Put the efficient designs in the ledger, and say whether they are proved to be so."""
+        proved, sampled = True, False
         for table in self._tables:
             if posed := table.knapsack(self._exact):
                 options, limits, numbers = posed
-                picks = efficient_selections(options, limits, self._check_clock)
-                if picks is None or picks.size > MOST_FRONT_NUMBERS:
-                    return False
-                designs.append(table.designs(numbers[picks]))
-        # A design that fails its true evaluation may have hidden another that belongs to the front.
-        return all(self._holds(ledger, each, self._exact) for each in designs if len(each))
+                picks, found, exact = efficient_selections(options, limits, self._check_clock)
+                sampled |= len(picks) < found
+                # A design that fails its true evaluation may have hidden another that belongs to the front.
+                proved &= self._holds(ledger, table.designs(numbers[picks]), self._exact) and exact
+        if sampled:
+            self._context.notes.append(
+                "The front is too large to list, so a spread of its designs stands for it."
+            )
+        return proved and not (sampled and len(self._tables) > 1)
 
     def _check_clock(self) -> None:
         if self._context.seconds_left() < 0:

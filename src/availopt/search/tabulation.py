@@ -15,6 +15,7 @@ from availopt.search.criteria import Requirement
 from availopt.search.forms import Form, Forms, NotSeparable
 from availopt.search.methods.allocation import Options
 from availopt.search.methods.box import Box
+from availopt.search.methods.ledger import HUGE
 from availopt.study.optimize_spec import defining
 
 MOST_ENTRIES = 20_000_000
@@ -77,7 +78,7 @@ class Tabulation:
                 )
         vectors = [term.vector for form in (*self._aims, *self._coupling.values()) for term in form.terms]
         vectors += [side for each in self._local.values() for side in (each.value, each.limit)]
-        vectors += [g for g in criteria.guards if context.study.rows_of(g) and self._forms.is_local(g)]
+        vectors += [vector for guard in criteria.guards for vector in self._forms.needed_vectors(guard)]
         self._trees = list(dict.fromkeys(vectors))
         self._values: dict[Node, FloatArray] = {}
 
@@ -129,7 +130,7 @@ class Tabulation:
                 weight, limit = _linear(sign * form.factor, room - sign * form.offset, form.product)
                 if not limit > -np.inf:
                     return None
-                if limit < np.inf:
+                if limit < np.inf and slack[at] < HUGE:
                     uses.append(_finite(weight * self._sums(form), allowed, limit))
                     limits.append(
                         limit - _step(uses[-1][allowed], limit) / 2 if requirement.strict else limit

@@ -41,5 +41,15 @@ def test_efficient_selections_match_brute_force(seed):
     options, limits = random_options(seed, objectives=2)
     costs = feasible_costs(options, limits)
     expected = sorted(tuple(cost) for cost in costs if (costs <= cost).all(axis=1).sum() == 1)
-    picks = efficient_selections(options, limits, lambda: None)
+    picks, _, exact = efficient_selections(options, limits, lambda: None)
+    assert exact
     assert sorted(map(tuple, options.costs[picks].sum(axis=1))) == expected
+
+
+def test_a_thinned_front_is_not_called_exact(monkeypatch):
+    monkeypatch.setattr(allocation, "MOST_PARTIAL_SUMS", 30)
+    steps = np.tile(np.arange(4.0), 6) * np.repeat(2.0 ** np.arange(6), 4)
+    options = Options(np.repeat(np.arange(6), 4), np.column_stack([steps, -steps]), np.empty((24, 0)))
+    picks, _, exact = efficient_selections(options, np.empty(0), lambda: None)
+    assert not exact
+    assert steps[picks].sum(axis=1)[[0, -1]].tolist() == [0, 3 * 63]

@@ -17,13 +17,14 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog
 
 from availopt.base.arrays import BoolArray, FloatArray, IntArray
-from availopt.search.methods.dominance import undominated
+from availopt.search.methods.dominance import spread_out, undominated
 from availopt.search.methods.highs import solve_binary
 
 FIRST_CORE = 40
 MAGNITUDE = 1e5
 """The size to which limits and costs are scaled, so that the solver's absolute 1e-6 is a relative 1e-11."""
-MOST_PARTIAL_SUMS = 4_000_000
+MOST_PARTIAL_SUMS = 6_000_000
+MOST_LISTED, SAMPLE_LISTED = 10_000, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +48,11 @@ class Options:
     def only(self, kept: IntArray) -> Options:
         return Options(self.row[kept], self.costs[kept], self.uses[kept])
 
-    def efficient(self) -> Options:
-        """Without the options that another of their row beats in every column."""
+    def efficient(self) -> IntArray:
+        """The options that no other of their row beats in every column."""
         values = np.column_stack([self.costs, self.uses])
         rows = np.split(np.arange(len(values)), self.starts[1:])
-        return self.only(np.concatenate([members[undominated(values[members])] for members in rows]))
+        return np.concatenate([members[undominated(values[members])] for members in rows])
 
     def one_each(self) -> sparse.csr_array:
         return sparse.csr_array((np.ones(len(self.row)), (self.row, np.arange(len(self.row)))))
@@ -70,8 +71,7 @@ class Knapsack:
     def __init__(self, options: Options, limits: FloatArray, seconds_left: Callable[[], float]) -> None:
         self._seconds_left = seconds_left
         least_use = options.least(options.uses)
-        # Rounding must never rule a selection out. One that is let in wrongly fails its true evaluation.
-        self._limits = limits + 1e-13 * (abs(limits) + abs(least_use).sum(axis=0)) + 4e-16 * len(least_use)
+        self._limits = _with_rounding(limits, least_use)
         room = self._limits - least_use.sum(axis=0)
         self._kept = np.flatnonzero((options.uses - least_use[options.row] <= room).all(axis=1))
         self._options = options.only(self._kept)
@@ -125,9 +125,9 @@ class Knapsack:
 
         Costs may span many decades, so their unit comes down from the largest until it suits the optimum.
         """
-        options = (
-            self._options.efficient() if len(self._kept) > 50 * len(self._options.starts) else self._options
-        )
+        options = self._options
+        if len(options.row) > 50 * len(options.starts):
+            options = options.only(options.efficient())
         costs, uses, room = self._shifted(options)
         rows, unit, prices = len(options.starts), float(costs.max()), np.zeros(len(room))
         scale = np.maximum(room, 1e-300) / rows
@@ -174,33 +174,47 @@ class Knapsack:
         return Selection(core[taken], solution.status == 0, base + solution.mip_dual_bound * unit)
 
 
-def efficient_selections(options: Options, limits: FloatArray, check: Callable[[], None]) -> IntArray | None:
-    """Every selection that no other beats on all costs, row by row. None if they are too many to list.
+class Efficient(NamedTuple):
+    picks: IntArray
+    """The options taken, a row for each selection listed."""
+    found: int
+    """How many selections were found, listed or not."""
+    exact: bool
+
+
+def efficient_selections(options: Options, limits: FloatArray, check: Callable[[], None]) -> Efficient:
+    """The selections that no other beats on all costs, built row by row. Too many are listed by a sample.
 
     A partial sum is dropped when another costs no more and uses no more, or when the rows left cannot save
-    it.
+    it. If they are still too many they are thinned, and the result is then only near the front.
     """
-    objectives = options.costs.shape[1]
-    values = np.column_stack([options.costs, options.uses])
-    least = options.least(options.uses)
-    limits = limits + 1e-13 * (abs(limits) + abs(least).sum(axis=0)) + 4e-16 * len(least)
+    original = options.efficient()
+    objectives, options = options.costs.shape[1], options.only(original)
+    values, least = np.column_stack([options.costs, options.uses]), options.least(options.uses)
+    limits = _with_rounding(limits, least)
     to_come = least.sum(axis=0) - np.cumsum(least, axis=0)
-    sums = np.zeros((1, values.shape[1]))
-    trail = []
-    for row, members in enumerate(np.split(np.arange(len(values)), options.starts[1:])):
+    rows = np.split(np.arange(len(values)), options.starts[1:])
+    most = MOST_PARTIAL_SUMS // max(len(rows), max(map(len, rows)) * max(values.shape[1] - 2, 1) ** 2)
+    sums, trail, exact = np.zeros((1, values.shape[1])), [], True
+    for members, needed in zip(rows, to_come, strict=True):
         check()
-        members = members[undominated(values[members])]
-        if len(sums) * len(members) > MOST_PARTIAL_SUMS // max(values.shape[1] - 2, 1) ** 2:
-            return None
         sums = (sums[:, None] + values[members]).reshape(-1, values.shape[1])
-        kept = np.flatnonzero((sums[:, objectives:] + to_come[row] <= limits).all(axis=1))
+        kept = np.flatnonzero((sums[:, objectives:] + needed <= limits).all(axis=1))
         kept = kept[undominated(sums[kept])]
+        if len(kept) > max(most, 2):
+            kept, exact = kept[np.linspace(0, len(kept) - 1, max(most, 2)).astype(int)], False
         sums = sums[kept]
-        trail.append(((kept // len(members)).astype(np.int32), members[kept % len(members)].astype(np.int32)))
-        if sum(len(step[0]) for step in trail) > MOST_PARTIAL_SUMS:
-            return None
+        trail.append((kept // len(members), original[members[kept % len(members)]]))
     states = undominated(sums[:, :objectives])
-    picks = np.empty((len(states), len(trail)), dtype=np.int64)
+    count = len(states)
+    if not exact or count > MOST_LISTED or count * len(rows) > 100 * MOST_LISTED:
+        states = states[spread_out(sums[states, :objectives], SAMPLE_LISTED)]
+    picks = np.empty((len(states), len(rows)), dtype=np.int64)
     for row, (parents, taken) in reversed(list(enumerate(trail))):
         picks[:, row], states = taken[states], parents[states]
-    return picks
+    return Efficient(picks, count, exact)
+
+
+def _with_rounding(limits: FloatArray, least: FloatArray) -> FloatArray:
+    """Rounding must never rule a selection out. One that is let in wrongly fails its true evaluation."""
+    return np.asarray(limits + 1e-13 * (abs(limits) + abs(least).sum(axis=0)) + 4e-16 * len(least))

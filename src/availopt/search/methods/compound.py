@@ -33,7 +33,7 @@ def compound_moves(
     changes = gains[usable] / (np.median(abs(gains[usable])) or abs(gains[usable]).max() or 1.0)
     prices = _prices(groups, changes, effects, excess)
     reduced = changes + effects @ prices
-    width = np.clip(2 * np.count_nonzero(reduced < 0), FEWEST_MOVES, MOST_MOVES)
+    width = np.clip(2 * np.count_nonzero(reduced < 0), FEWEST_MOVES if len(excess) else 10, MOST_MOVES)
     best = np.argsort(reduced, kind="stable")[:width]
     sets, totals = _beam(groups[best], np.column_stack([changes, effects])[best], excess, prices)
     chosen = _of_every_size(sets, ranking(totals[:, 0], totals[:, 1:]), totals[:, 1:], count)

@@ -26,7 +26,7 @@ IDLE_ROUNDS = 12
 """The search ends before its ceiling once this many restarts in a row have found nothing better."""
 PATIENCE = 3
 """How many architectures a round explores in vain before it ends."""
-MOST_TOGETHER = 12
+MOST_TOGETHER = 16
 
 Result = TypeVar("Result")
 Steps = Generator[tuple[FloatArray, FloatArray], Refined, Result]
@@ -54,17 +54,18 @@ class Hybrid:
         with suppress(Spent), np.errstate(all="ignore"):
             while idle < IDLE_ROUNDS and (done < IDLE_ROUNDS // 2 or goal.left > 3 * cost):
                 record, left = goal.record, goal.left
-                rounds = min(max(left // cost, 1), MOST_TOGETHER)
+                # Later rounds meet architectures that are already known, so they cost a little less.
+                rounds = min(max(left * (6 if done > 2 else 5) // (5 * cost), 1), MOST_TOGETHER)
                 self._rounds(rounds, first=not done)
                 done, cost = done + rounds, max((left - goal.left) // rounds, 1)
                 hopeful = goal.record == np.inf and goal.left < left
                 gained = record - goal.record > 1e-9 * abs(goal.record - goal.origin)
                 idle = 0 if hopeful or gained else idle + rounds
 
-    def improve(self, designs: FloatArray) -> None:
+    def improve(self, designs: FloatArray, patience: int = PATIENCE) -> None:
         """Only the local part of the search, from these designs."""
         with suppress(Spent), np.errstate(all="ignore"):
-            self._together([self._descend(self.refiner.refine(designs))])
+            self._together([self._descend(self.refiner.refine(designs), patience)])
 
     def _rounds(self, count: int, first: bool) -> None:
         """Independent rounds, in lockstep because a study evaluates a large batch for little more than a
@@ -104,7 +105,7 @@ class Hybrid:
                 rows.append(row)
         return np.asarray(population[rows])
 
-    def _descend(self, seeds: Refined) -> Steps[None]:
+    def _descend(self, seeds: Refined, patience: int = PATIENCE) -> Steps[None]:
         """Explore architectures, best first, while they lead to better ones."""
         queue: list[tuple[float, float, bytes, FloatArray, FloatArray]] = []
         queued: set[bytes] = set()
@@ -119,7 +120,7 @@ class Hybrid:
                 if key not in self._explored and key not in queued and grade[1] < np.inf:
                     queued.add(key)
                     heapq.heappush(queue, (*grade, key, found.designs[row], found.excess[row]))
-            if not queue or idle >= PATIENCE:
+            if not queue or idle >= patience:
                 return
             miss, objective, key, design, excess = heapq.heappop(queue)
             self._explored.add(key)

@@ -111,7 +111,7 @@ class Refiner:
             return
         converged = self._polish(self._best()) or self._polish(self._best(), afresh=True)
         polished = goal.record
-        nelder_mead(goal, self._best(), 0.02, 1e-9, 4 + 2 * self.size)
+        nelder_mead(goal, self._best(), 0.02, 1e-9, 2 + self.size)
         if not converged or polished - goal.record > self._margin(1e-6):
             for width in (0.05, 1e-3) if goal.record < np.inf else (0.05,):
                 nelder_mead(goal, self._best(), width, 1e-10, min(120 * self.size, self._allowance // 20))

@@ -142,7 +142,7 @@ class Tracks:
         gap = np.where(behind > -np.inf, behind, 0.0)
         barred = ((values[:, 1:] > 0) & ~acted_on).any(axis=1)
         if racing:
-            allowed = tolerance + 0.1 * np.where(barred, abs(gap), np.maximum(gap, 0.0))
+            allowed = tolerance + 0.25 * np.where(barred, abs(gap), np.maximum(gap, 0.0))
             settled = (doubt < allowed) & ((missed == 0) | (near & (barred | (gap > 0))))
         else:
             settled = (doubt < tolerance + 4 * INSIDE * prices.sum(axis=1)) & (missed == 0)
