@@ -151,3 +151,11 @@ def test_a_saw_tooth_is_joined_only_if_the_points_follow_it(interval, outruns):
     tree = {"type": "fault_tree", "top": "valve", "events": {"valve": valve}}
     (curve,) = gathered({"models": {"t": tree}, "outputs": {"pfd": "t.mean_unavailability(1 y)"}}).curves
     assert curve.outruns_its_points == outruns
+
+
+def test_a_mission_that_ends_on_a_test_is_explained_before_it():
+    tree = {"type": "fault_tree", "top": "v", "events": {"v": {"failure_rate": 1e-5, "test_interval": "1 y"}}}
+    found = gathered({"models": {"t": tree}, "outputs": {"pfd": "t.mean_unavailability(1 y)"}})
+    time, explanation = found.explanations["t"]
+    assert 8700 < time < 8760
+    assert explanation.facts["unavailability"] == pytest.approx(-math.expm1(-1e-5 * time), rel=1e-12)

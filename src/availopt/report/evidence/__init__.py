@@ -37,7 +37,7 @@ T = TypeVar("T")
 SECONDS = 30.0
 """The default budget of all the evidence. No one piece may take more than a third."""
 
-_MOST_SUBJECTS = 6
+_MOST_SUBJECTS = 12
 _MOST_MODELS = 40
 _TASK = "Gathering evidence"
 
@@ -105,6 +105,8 @@ class _Gatherer:
         evidence.subjects = subjects[:_MOST_SUBJECTS]
         horizons = {subject.model: subject.horizon for subject in subjects}
         models = list(dict.fromkeys([*horizons, *self.batch.study.definition.models]))
+        if len(subjects) > _MOST_SUBJECTS:
+            evidence.missing.append(f"Only the first {_MOST_SUBJECTS} models have their curves and drivers.")
         if len(models) > _MOST_MODELS:
             evidence.missing.append(
                 f"Only the first {_MOST_MODELS} of {len(models)} models are drawn and explained."
@@ -114,8 +116,8 @@ class _Gatherer:
             if drawn := self._attempt(f"the drawing of {model}", _drawing, model):
                 evidence.drawings[model] = drawn
         for subject in evidence.subjects:
-            self._curve(subject)
-            self._explain(subject.model, subject.horizon)
+            curve = self._curve(subject)
+            self._explain(subject.model, curve.telling_time if curve else subject.horizon)
         for subject in evidence.subjects:
             self._levers(subject)
         evidence.curves = [self._with_band(curve) for curve in evidence.curves]
@@ -125,13 +127,14 @@ class _Gatherer:
     def _is_exact(self, model: str) -> bool:
         return self.evaluation.models.get(model, {}).get("method") == "exact"
 
-    def _curve(self, subject: Subject) -> None:
+    def _curve(self, subject: Subject) -> Curve | None:
         models = self.evaluation.models.values()
         rare = any(facts.get("acceleration", "none") != "none" for facts in models)
         steps = EXACT_STEPS if self._is_exact(subject.model) else RARE_STEPS if rare else SAMPLED_STEPS
         curve = self._attempt(f"the curve of {subject.model}", find_curve, subject, steps)
         if curve and not (curve.method == "exact" and curve.is_flat):
             self.evidence.curves.append(curve)
+        return curve
 
     def _with_band(self, curve: Curve) -> Curve:
         if (

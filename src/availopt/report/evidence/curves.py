@@ -52,6 +52,16 @@ class Curve:
         large = np.abs(steps) > np.maximum(0.2 * np.ptp(self.values, axis=1, keepdims=True), noise)
         return bool((large.mean(axis=1) > 0.2).any() and (large & (steps < 0)).sum() > 2)
 
+    @property
+    def telling_time(self) -> float:
+        """When to explain the model: at the horizon, unless a test has just hidden what brings it down."""
+        asked, late = self.subject.asked, self.times >= self.subject.horizon / 2
+        values = self.values[0, late]
+        at_an_instant = asked.name == "unavailability" and asked.time is not None
+        if self.method != "exact" or self.subject.curve != "unavailability" or at_an_instant:
+            return self.subject.horizon
+        return float(self.times[late][values.argmax()] if values[-1] < 0.9 * values.max() else self.times[-1])
+
     def sheet(self) -> Sheet:
         lines = {"": self.values, **dict(zip((" low", " high"), self.ends or (), strict=False))}
         columns = ["hours", *(label + suffix for suffix in lines for label in self.labels)]

@@ -25,6 +25,7 @@ from availopt.report.evidence.levers import STEP, Levers
 
 _LARGEST = 8
 _MOST_TERMS = 12
+_SLIGHT = 1e-3
 
 
 def breakdown_blocks(evidence: Evidence) -> list[Block]:
@@ -79,53 +80,54 @@ def _notes(evidence: Evidence, model: str) -> Sequence[str]:
 
 
 def _shares(title: str, columns: Sequence[str], rows: Sequence[tuple[str, float, float]], note: str) -> Bars:
+    """The largest shares, without those too slight to see beside the first."""
+    rows = sorted(rows, key=lambda row: -row[2])[:_LARGEST]
     bars = [
-        Bar(label, 0, share, [figure_text(chance, 3), share_text(share)]) for label, chance, share in rows
+        Bar(label, 0, share, [figure_text(chance, 3), share_text(share)])
+        for label, chance, share in rows
+        if share >= _SLIGHT * rows[0][2]
     ]
     return Bars(title, columns, scaled(bars), note)
 
 
-def _from_facts(model: str, time: float, facts: Mapping[str, Any]) -> Iterator[Block]:
-    when = time_text(time)
-    critical = [
+def _from_facts(model: str, time: float, facts: Mapping[str, Any]) -> Iterator[Bars]:
+    when, cut_sets = time_text(time), facts.get("cut_sets", {}).get("largest", ())
+    if any((each["criticality"] or 0) > 0 for each in facts.get("importance", {}).values()):
+        yield _criticality(f"{model}: what it is down for, at {when}", facts["importance"])
+    if facts.get("unavailability") and any(len(each["events"]) > 1 for each in cut_sets):
+        yield _cut_sets(f"{model}: minimal cut sets, at {when}", facts["cut_sets"], facts["unavailability"])
+    if facts.get("sequences"):
+        yield _sequences(
+            f"{model}: how it first fails, within {when}", facts["sequences"], facts["unreliability"]
+        )
+
+
+def _criticality(title: str, importance: Mapping[str, Any]) -> Bars:
+    rows = [
         (name, each["probability"], each["criticality"])
-        for name, each in facts.get("importance", {}).items()
-        if (each.get("criticality") or 0) > 0
+        for name, each in importance.items()
+        if each["criticality"]
     ]
-    if critical:
-        critical = sorted(critical, key=lambda row: -row[2])[:_LARGEST]
-        note = "Criticality is the share of the unavailability that would go if the event never occurred."
-        yield _shares(
-            f"{model}: what it is down for, at {when}",
-            ["event", "probability", "criticality"],
-            critical,
-            note,
-        )
-    top, cut_sets = facts.get("unavailability"), facts.get("cut_sets", {})
-    if top and any(len(each["events"]) > 1 for each in cut_sets.get("largest", ())):
-        rows = [
-            (" and ".join(c["events"]), c["probability"], c["probability"] / top) for c in cut_sets["largest"]
-        ]
-        note = f"There are {cut_sets['count']:,}. They overlap, so shares may add up to more than all."
-        yield _shares(
-            f"{model}: minimal cut sets, at {when}",
-            ["cut set", "probability", "share"],
-            rows[:_LARGEST],
-            note,
-        )
-    if sequences := facts.get("sequences"):
-        rows = [
-            (" → ".join(s["events"]) or "down from the start", s["probability"], s["share"])
-            for s in sequences
-        ]
-        ends = [figure_text(facts["unreliability"][end], 4) for end in ("low", "high")]
-        note = f"Shares of the chance of failing at least once, which lies between {ends[0]} and {ends[1]}."
-        yield _shares(
-            f"{model}: how it first fails, within {when}",
-            ["sequence", "probability", "share"],
-            rows[:_LARGEST],
-            note,
-        )
+    note = "Criticality is the share of the unavailability that would go if the event never occurred."
+    return _shares(title, ["event", "probability", "criticality"], rows, note)
+
+
+def _cut_sets(title: str, cut_sets: Mapping[str, Any], top: float) -> Bars:
+    rows = [
+        (" and ".join(c["events"]), c["probability"], c["probability"] / top) for c in cut_sets["largest"]
+    ]
+    note = f"Cut sets in all: {cut_sets['count']:,}. They overlap, so shares may add up to more than 100 %."
+    return _shares(title, ["cut set", "probability", "share"], rows, note)
+
+
+def _sequences(title: str, sequences: Sequence[Mapping[str, Any]], whole: Mapping[str, float]) -> Bars:
+    rows = [
+        (" → ".join(s["events"]) or "down from the start", s["probability"], s["share"]) for s in sequences
+    ]
+    low, high = figure_text(whole["low"], 4), figure_text(whole["high"], 4)
+    chance = low if low == high else f"between {low} and {high}"
+    note = f"Shares of the chance of failing at least once, which is {chance}."
+    return _shares(title, ["sequence", "probability", "share"], rows, note)
 
 
 def _levers(levers: Levers) -> Bars:

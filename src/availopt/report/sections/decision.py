@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from availopt.base.sheets import Cell, Sheet
 from availopt.report.blocks import Bar, Bars, Block, Card, Cards, Table, counted, figure_text, share_text
 from availopt.report.findings import Findings
+from availopt.study.evaluation import flattened
 from availopt.study.space import Design
 
 if TYPE_CHECKING:
@@ -53,11 +54,12 @@ def verdict(findings: Findings) -> Verdict:
 
 
 def _of_design(findings: Findings) -> Verdict:
-    if not findings.evaluation.design:
-        return Verdict("plain", "The system as it is described", [])
-    return Verdict(
-        "plain", "One design, evaluated", ["The study asks for no search, so others may be better."]
-    )
+    outputs = dict(flattened(findings.evaluation.outputs))
+    headline = f"The study has {counted(len(outputs), 'figure')}"
+    if 0 < len(outputs) <= 2:
+        headline = " and ".join(f"{name} = {figure_text(value)}" for name, value in outputs.items())
+    unsearched = "This is one design: the study asks for no search, so others may be better."
+    return Verdict("plain", headline, [unsearched] * bool(findings.evaluation.design))
 
 
 def _of_spares(spares: Stock) -> Verdict:
