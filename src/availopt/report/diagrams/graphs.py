@@ -76,6 +76,8 @@ class _Graph:
         self.captions = [caption(vertex.label, vertex.detail) for vertex in diagram.vertices]
         xs, ys = zip(*(self._reach(at) for at in range(len(diagram.vertices))), strict=True)
         along, across = (ys, xs) if downwards else (xs, ys)
+        if diagram.kind == "blocks":  # with equal room for each, parallel branches run straight
+            across = (max(across),) * len(across)
         between, within = _GAPS[diagram.kind]
         places = layers.across(across, within, balanced=diagram.kind in ("chain", "net"))
         halves = [
