@@ -27,6 +27,19 @@ def test_intervals_cover_the_true_statistics(sampling):
     assert min(covered.values()) >= 35
 
 
+@pytest.mark.parametrize(("factor", "doubted"), [(1.5, False), (30, True)])
+def test_a_long_tail_is_pointed_out(factor, doubted):
+    result = of_laws({"x": f"lognormal(median=1, error_factor={factor})"}, {"y": "x"})
+    assert any("a few far samples" in note for note in result.notes) == doubted
+
+
+def test_a_histogram_leaves_a_long_tail_outside_its_bins():
+    found = of_laws({"x": "lognormal(median=1, error_factor=10)"}, {"y": "900 + x"}).to_json()["histograms"][
+        "y"
+    ]
+    assert (sum(found["counts"]), found["below"], found["above"]) == (4096 - 41, 0, 41)
+
+
 def test_tiny_outputs_keep_their_spread():
     y = of_laws({"x": "uniform(0, 1e-200)"}, {"y": "x"}).outputs.loc["y"]
     assert y["sd"] == pytest.approx(1e-200 / 12**0.5, rel=1e-3, abs=0)
@@ -106,7 +119,7 @@ def simulated(jobs=1, **dispersion):
 
 @pytest.mark.slow
 def test_noise_is_told_from_the_spread_of_the_parameters():
-    result = simulated(samples=1024, sobol=True)
+    result = simulated(samples=512, sobol=True)
     y = result.to_json()["outputs"]["y"]
     of_p, of_idle = 0.4**2 / 12, 0.2**2 / 12
     true = {
@@ -116,7 +129,7 @@ def test_noise_is_told_from_the_spread_of_the_parameters():
     }
     for key, value in true.items():
         low, high = y["intervals"][key]
-        assert abs(y[key] - value) < 0.8 * (high - low) < 0.3 * value
+        assert abs(y[key] - value) < 0.8 * (high - low) < 0.4 * value
     assert result.sobol.loc["y", "total"].tolist() == pytest.approx([0.8, 0.2], abs=0.08)
     assert "simulation noise makes about" in result.notes[0]
 

@@ -20,15 +20,23 @@ def test_indices_of_sobols_g_function():
 
 
 def test_intervals_of_indices_cover_under_plain_sampling():
-    covered = 0
-    for seed in range(40):
-        laws = {"a": UNIFORM, "b": UNIFORM}
-        found = of_laws(
-            laws, {"y": "a + 2 * b"}, seed, samples=256, sampling="random", sobol=True, tornado=False
-        )
-        a = found.sobol.loc["y", "a"]
-        covered += np.array([a[f"{key}_low"] <= 0.2 <= a[f"{key}_high"] for key in ("first", "total")])
-    assert covered.min() >= 35
+    """Each row of the table is an experiment of its own. Its three terms have the variances 1, 4 and 3."""
+    found = dispersed(
+        tables={"runs": {"name": [f"r{at}" for at in range(600)], "zero": [0] * 600}},
+        parameters={"a": "runs.zero", "b": "runs.zero"},
+        outputs={"y": "a + 2 * b + 6 * (a - 0.5) * (b - 0.5)"},
+        uncertainty={"a": UNIFORM, "b": UNIFORM},
+        dispersion={"samples": 256, "sampling": "random", "sobol": True, "tornado": False},
+    ).sobol.xs("a", level="parameter")
+    for key, true in (("first", 1 / 8), ("total", 1 / 2)):
+        assert 0.92 < ((found[f"{key}_low"] <= true) & (true <= found[f"{key}_high"])).mean() < 0.98
+
+
+def test_effects_that_only_add_up_have_equal_indices_even_with_long_tails():
+    laws = dict.fromkeys("ab", "lognormal(median=1, error_factor=20)")
+    found = of_laws(laws, {"y": "a + b"}, samples=256, sobol=True).sobol
+    assert found["first"].to_numpy() == pytest.approx(found["total"].to_numpy())
+    assert found["first"].sum() == pytest.approx(1)
 
 
 def vectors(sobol, **uncertainty):

@@ -159,6 +159,7 @@ def covers(estimate, value):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:under minimal repair")
 @pytest.mark.parametrize(
     "keys",
     [
@@ -171,10 +172,11 @@ def covers(estimate, value):
         },
         {"policy": "inspection", "interval": 450, "repair_time": 60, "inspection_cost": 1, "failure_cost": 8},
         {"policy": "block", "interval": 450, "installed": 3, **COSTS},
+        {"policy": "minimal_repair", "interval": 1500, "repair_time": 60, "replacement_time": 10, **COSTS},
     ],
 )
 def test_simulation_agrees_with_renewal_theory(keys):
-    keys = {"failure": WEIBULL, "discount_rate": 1e-4, "histories": 10_000, **keys}
+    keys = {"failure": WEIBULL, "discount_rate": 1e-4, "precision": 0.03, **keys}
     keys |= {"downtime_cost": 0.05} if "repair_time" in keys else {}
     exact, simulated = Replacement(**keys), Replacement(method="simulation", **keys)
     for measure in ["cost_rate", "cost", *["unavailability", "mttf", "mdt"] * ("repair_time" in keys)]:
@@ -227,7 +229,7 @@ def test_each_design_of_a_batch_takes_its_own_method():
         ({"failure": "fixed(0)"}, "mttf", "above zero"),
         ({}, "cost", "needs a discount rate"),
         ({"installed": 2}, "mttf", "outage of no length"),
-        ({"policy": "minimal_repair", "installed": 2, "repair_time": 1}, "availability", "keeps its age"),
+        ({"policy": "minimal_repair", "failure": "uniform(0, 50)"}, "cost_rate", "no unit lives so long"),
     ],
 )
 def test_refusals(keys, measure, message):

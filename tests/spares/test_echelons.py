@@ -73,3 +73,15 @@ def test_limiting_cases_are_poisson(keys):
     result = stocked({"price": [1]}, {"systems": [1] * 5}, owned=5, budget=0, **SHERBROOKE | keys)
     mean = {"base_share": 0.232, "failure_rate": 0, "shipping_time": 0.0464}[next(iter(keys))]
     assert result.backorders == pytest.approx(5 * (mean + np.expm1(-mean)))
+
+
+def test_the_simulation_agrees_with_the_exact_law_for_fixed_delays():
+    """A base's pipeline is a Poisson count plus a binomial share of the depot's backorders."""
+    result = five_bases(8)
+    depot, counts = result.items["depot"].item(), np.arange(60)
+    at_depot = stats.poisson.pmf(counts, 5 * 23.2 * 0.8 * 0.02531)
+    owed = stats.binom.pmf(counts[:, None], np.maximum(counts - depot, 0), 1 / 5) @ at_depot
+    law = np.convolve(owed, stats.poisson.pmf(counts, 0.232))[:60]
+    exact = sum(np.maximum(counts - stock, 0) @ law for stock in result.bases["stock"])
+    low, high = result.simulation["interval"]
+    assert abs(result.simulation["backorders"] - exact) < high - low < 0.05 * exact

@@ -114,3 +114,10 @@ def test_command(tmp_path):
     rows = CalamineWorkbook.from_path(tmp_path / "buy.xlsx").get_sheet_by_name("purchase").to_python()
     assert sum(row[3] for row in rows[1:]) == 615886
     assert availopt("spares", study, "--target", 0.9999).status == 3
+
+
+def test_a_target_of_nine_nines_over_many_like_items():
+    result = stocked({"price": [1] * 300}, failure_rate=0.1, mission=1, target=1 - 1e-9)
+    risk = stats.poisson.sf([6, 7], 0.1)
+    with_six = int((1e-9 - 300 * risk[1]) / (risk[0] - risk[1]))
+    assert (result.cost, result.proved_optimal) == (7 * 300 - with_six, True)

@@ -66,6 +66,7 @@ def _disperse(study: CompiledStudy, point: FloatArray, settings: Settings, optio
         raise InputError(f"no sample can be evaluated: {failures[0]['reason']}", ("uncertainty",))
     summaries = _summaries(propagation, drawn, values, width)
     notes = [*failure_notes(failures, len(values)), *_output_notes(propagation, summaries)]
+    notes += _tail_notes(propagation, values[:, :width], bool(options.sobol))
     sensitivities: dict[str, Sequence[Mapping[str, Any]]] = {}
     if options.sobol:
         sensitivities["sobol"], left_out = sobol_indices(propagation, groups, drawn, other[0], values)
@@ -75,6 +76,8 @@ def _disperse(study: CompiledStudy, point: FloatArray, settings: Settings, optio
         ] * bool(left_out)
     if options.tornado:
         sensitivities["tornado"] = screening.tornado(propagation)
+        if any(np.isnan(bar["swing"]) for bars in sensitivities["tornado"] for bar in bars.values()):
+            notes.append("some bars of the tornado cannot be evaluated. They come first, and are left empty.")
     if options.morris:
         sensitivities["morris"], lost = screening.morris(propagation, options.trajectories, settings.seed)
         notes += [f"Morris screening does without {lost:,} steps that have no finite value."] * bool(lost)
@@ -176,3 +179,15 @@ def _output_notes(propagation: Propagation, summaries: Sequence[Mapping[str, Any
             f"'{name}', and so widens its "
             "quantiles and blurs its chances. Ask for more histories."
         )
+
+
+def _tail_notes(propagation: Propagation, values: FloatArray, sobol: bool) -> list[str]:
+    columns = zip(propagation.columns, values.T, strict=False)
+    names = ", ".join({repr(column.name): None for column, own in columns if estimates.long_tailed(own)})
+    doubt = (
+        "sd and Sobol indices are less sure than their intervals say"
+        if sobol
+        else "sd is less sure than its interval says"
+    )
+    note = f"a few far samples make much of the variance of {names}, so {doubt}. Quantiles and chances hold."
+    return [note] if names else []

@@ -7,6 +7,7 @@ the exact intervals of independent samples, which are on the safe side for the o
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import Any
 
@@ -86,6 +87,13 @@ def deviation(values: FloatArray) -> tuple[float, list[float]]:
     return value, [value / factor, value * factor]
 
 
+def long_tailed(values: FloatArray) -> bool:
+    """Whether one sample holds so much of the variance that larger ones are likely to have been missed."""
+    finite = values[np.isfinite(values)]
+    squares = standardised(finite)[0] ** 2 if len(finite) else finite
+    return bool(squares.max(initial=0) * len(finite) > (0.05 * len(finite) + 12) * squares.sum())
+
+
 def quantile(ordered: FloatArray, level: float) -> float:
     """Of sorted values, each of which stands at the middle of its share of the probability."""
     if not len(ordered):
@@ -97,9 +105,14 @@ def quantile(ordered: FloatArray, level: float) -> float:
     return low + (high - low) * (position % 1)
 
 
+@functools.lru_cache(maxsize=64)
+def _ranks(count: int, level: float) -> tuple[int, ...]:
+    return tuple(int(rank) for rank in stats.binom.ppf([0.025, 0.975], count, level))
+
+
 def quantile_interval(ordered: FloatArray, level: float) -> list[float]:
     """Two order statistics. An end is open when the samples are too few to bound it."""
-    below, above = (int(rank) for rank in stats.binom.ppf([0.025, 0.975], len(ordered), level))
+    below, above = _ranks(len(ordered), level)
     if len(ordered) and ordered[0] == ordered[-1]:
         return [float(ordered[0])] * 2
     return [

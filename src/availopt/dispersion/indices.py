@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from availopt.base.arrays import FloatArray
 from availopt.base.errors import InputError
-from availopt.dispersion.estimates import half_width, leaving_out, standardised
+from availopt.dispersion.estimates import half_width, leaving_out
 from availopt.dispersion.propagation import Propagation
 from availopt.study.sampling import Sampler
 
@@ -46,73 +47,66 @@ def sobol_indices(
 ) -> tuple[list[dict[str, Any]], int]:
     """Each column's indices by group, and the most samples that any index had to do without.
 
-    From two independent matrices of samples A and B, and A with one group taken from B: the estimators of
-    Saltelli (2010) for first order and of Jansen for the total. Over a simulated model, each square is the
-    product of two independent simulations, which leaves the noise out.
+    `a` and `b` are independent matrices of samples. Each is also evaluated with one group taken from the
+    other.
     """
     count = len(a)
 
-    def mixtures() -> Iterator[FloatArray]:
+    def matrices(first: bool) -> Iterator[FloatArray]:
+        yield from [b] if first else [a, b]
         for columns in groups.values():
-            mixed = a.copy()
-            mixed[:, columns.start : columns.stop] = b[:, columns.start : columns.stop]
-            yield mixed
+            swapped = np.isin(np.arange(a.shape[1]), columns)
+            yield from (np.where(swapped, b, a), np.where(swapped, a, b))
 
-    def at_mixtures(stream: int) -> Iterator[FloatArray]:
-        return propagation.each("Sobol indices", mixtures(), count * len(groups), stream)
-
-    at_b = propagation.run("Sobol indices", b, 1 + 2 * count)[0]
-    estimator = _Estimator(
-        at_a, at_b, propagation.run("Sobol indices", a, 1 + count)[0] if propagation.noisy else None
-    )
+    total = count * (2 * len(groups) + 1)
+    runs = [itertools.chain([at_a], propagation.each("Sobol indices", matrices(True), total, 1))]
     if propagation.noisy:
-        found = [
-            estimator.indices(*pair) for pair in zip(at_mixtures(1), at_mixtures(1 + count), strict=True)
-        ]
-    else:
-        found = [estimator.indices(values, values) for values in at_mixtures(1)]
-    return [dict(zip(groups, column, strict=True)) for column in zip(*found, strict=True)], estimator.left_out
+        again = propagation.each("Sobol indices, second run", matrices(False), total + count, 1 + count)
+        runs.append(itertools.chain(again))
+    values = map(np.array, zip(*runs, strict=True))
+    plain = [next(values), next(values)]
+    found = [_indices(np.array([*plain, *swapped])) for swapped in zip(values, values, strict=True)]
+    by_column = zip(*(entries for entries, _ in found), strict=True)
+    return [dict(zip(groups, column, strict=True)) for column in by_column], max(lost for _, lost in found)
 
 
-class _Estimator:
-    def __init__(self, at_a: FloatArray, at_b: FloatArray, again: FloatArray | None) -> None:
-        finite = [column[np.isfinite(column)] for column in np.concatenate([at_a, at_b]).T]
-        self._centre = np.array([values.mean() if len(values) else 0 for values in finite])
-        self._scale = np.array([standardised(values)[2] if len(values) else 0 for values in finite])
-        self._constant = self._scale <= 1e-15 * abs(self._centre)
-        self._noisy = again is not None
-        self._a, self._b, self._again = map(self._reduced, (at_a, at_b, at_a if again is None else again))
-        self.left_out = 0
+def _indices(values: FloatArray) -> tuple[list[dict[str, Any]], int]:
+    """One group's indices from (A, B, A with B's group, B with A's) by (runs, samples, columns).
 
-    def _reduced(self, values: FloatArray) -> FloatArray:
-        return np.asarray((values - self._centre) / np.where(self._constant, 1, self._scale))
+    The symmetric estimators of Azzini, Mara and Rosati use the same samples above and below the line. So one
+    far sample cannot set the two indices apart, and they are equal for an effect that only adds to the
+    others. Over a simulated model each product has a factor from each of two runs, which leaves the noise
+    out.
+    """
+    valid = np.isfinite(values).all(axis=(0, 1))
+    values = np.where(valid, values, 0)
+    spread = (values.max(axis=0) - values.min(axis=0)).max(axis=(0, 1))
+    varies = spread > 1e-15 * abs(values).max(axis=(0, 1, 2))
+    a, b, a_swapped, b_swapped = values
 
-    def indices(self, at_mixed: FloatArray, mixed_again: FloatArray) -> list[dict[str, Any]]:
-        """Of one group, for each column."""
-        terms = [self._a, self._again, self._b, self._reduced(at_mixed), self._reduced(mixed_again)]
-        valid = np.isfinite(terms).all(axis=0)
-        self.left_out = max(self.left_out, int((~valid).sum(axis=0).max(initial=0, where=~self._constant)))
-        a, again, b, mixed, mixed_again = np.where(valid, terms, 0)
-        with np.errstate(all="ignore"):
-            count = leaving_out(valid.astype(float))
+    def product(x: FloatArray, y: FloatArray) -> FloatArray:
+        x, y = x / spread, y / spread  # squares of very small probabilities would underflow
+        return leaving_out(x[0] * y[-1] + x[-1] * y[0])
 
-            def mean(values: FloatArray) -> FloatArray:
-                return leaving_out(values) / count
+    with np.errstate(all="ignore"):
+        in_a, in_b, apart, swapped_apart = a - a_swapped, b_swapped - b, a - b, a_swapped - b_swapped
+        variance = product(apart, apart) + product(swapped_apart, swapped_apart)
+        variance = np.where(variance > 0, variance, np.nan)
+        first, total = (
+            2 * product(in_a, in_b) / variance,
+            (product(in_a, in_a) + product(in_b, in_b)) / variance,
+        )
+        found = np.where(
+            varies, [_with_ends(first), _with_ends(total)], np.where(valid.any(axis=0), 0, np.nan)
+        )
+    entries = [
+        {"first": first[0], "total": total[0], "intervals": {"first": first[1:], "total": total[1:]}}
+        for first, total in found.transpose(2, 0, 1).tolist()
+    ]
+    return entries, int((~valid).sum(axis=0).max(initial=0, where=varies))
 
-            if self._noisy:
-                variance = mean(a * again) - mean(a) * mean(again)
-            else:
-                variance = mean(a * a + b * b) / 2 - (mean(a + b) / 2) ** 2
-            variance = np.where(variance > 0, variance, np.nan)
-            first = mean(b * (mixed - a + mixed_again - again)) / 2 / variance
-            total = mean((mixed - a) * (mixed_again - again)) / 2 / variance
-            found = [first[0], half_width(first), total[0], half_width(total)]
-        return [_entry(*column) for column in np.where(self._constant, 0.0, found).T.tolist()]
 
-
-def _entry(first: float, first_half: float, total: float, total_half: float) -> dict[str, Any]:
-    intervals = {
-        "first": [first - first_half, first + first_half],
-        "total": [total - total_half, total + total_half],
-    }
-    return {"first": first + 0.0, "total": total + 0.0, "intervals": intervals}
+def _with_ends(shares: FloatArray) -> FloatArray:
+    """A share and its interval, brought into [0, 1], where the true one lies."""
+    half = np.nan_to_num(half_width(shares), nan=np.inf)
+    return np.asarray(np.clip([shares[0], shares[0] - half, shares[0] + half], 0, 1) + 0.0)

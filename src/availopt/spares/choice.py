@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from availopt.spares.service import HOPELESS, Service
 
 _USELESS = 1e-16  # a loss that no availability can show
 _ROUNDING = 1e-12
+_SCALED_LIMIT = 1e3  # the solver's allowance for rounding is absolute, and would swamp a limit such as 1e-9
+_REFUSALS = 5  # selections that only the solver's tolerance lets in, before the proof is given up
 
 
 class Choice(NamedTuple):
@@ -93,23 +96,22 @@ class Catalogue:
         least = np.minimum.reduceat(priced, self.first)
         slack = price * max(limit - use[known].sum(), 0)
         kept = np.flatnonzero(priced - least[self.item] <= slack + _ROUNDING * least.sum())
-        options = Options(self.item[kept], objective[kept, np.newaxis], use[kept, np.newaxis])
-        knapsack = Knapsack(options, np.array([limit]), lambda: np.inf)
-        found = knapsack.cheapest()
-        refused: list[IntArray] = []
-        while found.picks is not None and use[kept[found.picks]].sum() > limit * (1 + _ROUNDING):
-            refused.append(found.picks)
-            found = knapsack.cheapest(refused)
-        best = (
-            known
-            if found.picks is None
-            else min(known, kept[found.picks], key=lambda at: objective[at].sum())
-        )
-        value = objective[best].sum()
-        if found.picks is not None and found.proved:
-            return Choice(best, 0.0)
-        bound = max(objective[known].sum() - slack, -np.inf if found.picks is None else found.bound)
-        return Choice(best, float(max(value - bound, 0) / (value or 1)))
+        picks, bound = _solved(Options(self.item[kept], objective[kept, None], use[kept, None]), limit)
+        best = known if picks is None else min(known, kept[picks], key=lambda at: objective[at].sum())
+        value, bound = objective[best].sum(), max(bound, objective[known].sum() - slack)
+        return Choice(best, 0.0 if bound >= value * (1 - _ROUNDING) else float(1 - bound / value))
+
+
+def _solved(options: Options, limit: float) -> tuple[IntArray | None, float]:
+    """The best selection found that truly keeps within the limit, and a cost that none can beat."""
+    unit = limit / _SCALED_LIMIT or 1.0
+    knapsack = Knapsack(replace(options, uses=options.uses / unit), np.array([limit / unit]), lambda: np.inf)
+    refused: list[IntArray] = []
+    while len(refused) < _REFUSALS and (found := knapsack.cheapest(refused)).picks is not None:
+        if options.uses[found.picks].sum() <= limit * (1 + _ROUNDING):
+            return found.picks, options.costs[found.picks].sum() if found.proved else found.bound
+        refused.append(found.picks)
+    return None, -np.inf
 
 
 def _levels(part: Part, loss: FloatArray) -> IntArray:

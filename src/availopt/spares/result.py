@@ -79,6 +79,7 @@ class Stock(Result):
             "method": self.method, "backorders": self.backorders,
             "simulated backorders": check.get("backorders"),
             "simulated backorders, low": low, "simulated backorders, high": high,
+            "availability with those": check.get("achieved"),
         }  # fmt: skip
         note = (
             f"A fill rate of {rule['fill_rate']:.0%} for every item costs "

@@ -230,6 +230,10 @@ class _Sizing:
             progress.advance("Simulating the stock", at + 1, len(splits))
         value, half = math.fsum(each[0] for each in found), math.hypot(*(each[1] for each in found))
         computed = math.fsum(entry["backorders"] for entry in items.values())
+        loss = sum(
+            float(service.fleet_loss(part, np.array(each[0])))
+            for part, each in zip(self.parts, found, strict=True)
+        )
         agrees = abs(value - computed) <= half if value else None
         if agrees is None:
             self.notes.append("the simulation met no shortage, so it cannot check the backorders.")
@@ -240,6 +244,7 @@ class _Sizing:
         return {
             "backorders": value,
             "interval": [max(value - half, 0), value + half] if value else None,
+            "achieved": math.exp(-loss),
             "agrees": agrees,
         }
 

@@ -63,7 +63,7 @@ class Renewal:
     def _cycle(self, rate: FloatArray) -> Cycle:
         known = self._independent & (self._prompt | (self.policy != "block"))
         found = _CYCLES[self.policy](self.plan, rate) if known.any() else [self._zero] * len(Cycle._fields)
-        return Cycle(*(np.where(known, each, np.nan) for each in found))
+        return Cycle(*(np.where(known & np.isfinite(found[2]), each, np.nan) for each in found))
 
     @cached_property
     def _plain(self) -> Cycle:
@@ -118,6 +118,7 @@ class Renewal:
             replacements = starts * np.exp(-rate * interval)
         else:
             failures, replacements = renewals(life, interval, t, rate)
+        known &= np.isfinite(failures)
         return Totals(
             *(np.where(known, each, np.nan) for each in (self._zero, failures, replacements, self._zero))
         )

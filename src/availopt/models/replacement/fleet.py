@@ -6,20 +6,21 @@ time needs no crew.
 
 from __future__ import annotations
 
+import numpy as np
+
 from availopt.base.limits import Limit
-from availopt.engines.system import FIXED, PERIODIC
-from availopt.engines.terms import Term
+from availopt.engines.renewal.lifetime import Lifetime
+from availopt.engines.system import FIXED, PERIODIC, SERVICE
+from availopt.engines.terms import Operand, Term
+from availopt.expressions.laws import read_law
 from availopt.expressions.tree import Call
 from availopt.models.fields import Formula
-from availopt.models.lowering import IMMEDIATE, Lowering, Timing, exponential
+from availopt.models.lowering import IMMEDIATE, Branch, Lowering, Timing, exponential
 from availopt.models.replacement.model import Replacement, is_law
 
 UNITS = Limit("units", 10_000, "units simulated in one replacement model")
-NO_AGE_IN_STATE = (
-    "under minimal repair a unit keeps its age through a failure, which only renewal theory can follow. That "
-    "gives the long run, cost() and cost_rate() of one unit, "
-    "and figures up to a time when no work takes time."
-)
+STAGES = 32
+"""The stages of age in one interval, under minimal repair."""
 
 
 def lower_fleet(model: Replacement, into: Lowering, *, discounted: bool) -> None:
@@ -27,8 +28,6 @@ def lower_fleet(model: Replacement, into: Lowering, *, discounted: bool) -> None
 
     The chance that it has not stopped by t is then the discount factor, so plain totals are present values.
     """
-    if model.policy == "minimal_repair":
-        raise into.error(NO_AGE_IN_STATE, ("policy",))
     installed = into.count(model.installed, ("installed",), 1)
     UNITS.check(installed, into.key(("installed",)))
     required = installed if model.required is None else into.count(model.required, ("required",), 1)
@@ -60,6 +59,24 @@ def _timing(into: Lowering, duration: Formula, key: str) -> Timing:
     return IMMEDIATE if into.is_zero(tree, (key,)) else exponential(1 / into.positive(tree, (key,)))
 
 
+def _stage_hazards(model: Replacement, into: Lowering, interval: Formula) -> list[float]:
+    """The mean hazard in each stage of age, over two intervals, since a unit that is due may wait for a crew.
+
+    Each stage then has its exact law of the number of failures. Only their places within it are evened out.
+    """
+    law = read_law(into.chosen(model.failure.tree, ("failure",)), delay=True)
+    life = Lifetime(law.name, [np.array([[into.shape(arg, ("failure",))]]) for arg in law.args])
+    step = into.shape(interval, ("interval",)) / STAGES
+    with np.errstate(all="ignore"):
+        hazards = np.diff(life.cumulative_hazard(step * np.arange(2 * STAGES + 1.0))[0]) / step
+    if not np.isfinite(hazards[:STAGES]).all():
+        raise into.error("no unit lives so long, so its minimal repairs would never end.", ("interval",))
+    into.note(
+        f"under minimal repair, the hazard is taken as constant within each 1/{STAGES} of the interval."
+    )
+    return list(hazards[np.isfinite(hazards)].tolist())
+
+
 class _Fleet:
     def __init__(self, model: Replacement, into: Lowering, installed: int, discounted: bool) -> None:
         self.policy, self.into = model.policy, into
@@ -75,6 +92,8 @@ class _Fleet:
             rate = into.rate(model.discount_rate, ("discount_rate",))
             into.transition("discount", ("discount_rate",), exponential(rate), take=[counting])
             self.going = counting.truth()
+        aged = model.interval if model.policy == "minimal_repair" else None
+        self.hazards = [] if aged is None else _stage_hazards(model, into, aged)
         self.running: list[Term] = []
         self.failed: list[Term] = []
         self.waiting: list[Term] = []
@@ -95,9 +114,11 @@ class _Fleet:
         ]
         broken = self._add_inspections(unit, running, waiting) if self.policy == "inspection" else waiting
         cleared = [self._add_replacements(unit, running)] if self.policy in ("age", "block") else []
+        struck = [self._add_stages(unit, running)] if self.hazards else []
         into.transition(
-            f"{unit}failure", ("failure",), self.life, take=[running], add=[broken], guard=self.going,
-            priority=1, assign=dict.fromkeys(cleared, 0),
+            f"{unit}failure", ("failure",), IMMEDIATE if struck else self.life, take=[running, *struck],
+            add=[broken], guard=self.going, priority=1,
+            assign=dict.fromkeys(cleared, 0),
             counted_as=["failure", *["detection"] * (broken is waiting)],
         )  # fmt: skip
 
@@ -127,6 +148,44 @@ class _Fleet:
                 f"{unit}falls due", ("interval",), timing, add=[due], inhibit=[due], guard=ageing
             )
         return due
+
+    def _add_stages(self, unit: str, running: Term) -> Term:
+        """Age as a count of stages, which repairs leave alone. It gives the variable that a failure sets."""
+        into, stage, due = self.into, self._variable(f"{unit}age"), self._variable(f"{unit}due")
+        served = self._add_work(
+            f"{unit}replacement", "replacement_time", self.replacement, [running, due], running, 2
+        )
+        into.transition(
+            f"{unit}ages", ("interval",), Timing(FIXED, (self.interval / STAGES,)), memory=SERVICE,
+            assign={stage: into.terms.minimum(stage + 1, len(self.hazards)), due: stage + 1 >= STAGES},
+            guard=running.truth() & self.going, inhibit=[served],
+        )  # fmt: skip
+        into.transition(
+            f"{unit}is new", ("interval",), assign={stage: 0}, guard=(served > 0) & (stage > 0), priority=4
+        )
+        # A young unit's hazard is next to nothing, and so slow a clock would stretch the simulated long run.
+        struck, hazard = self._variable(f"{unit}struck"), self._hazard(stage, 0, len(self.hazards))
+        rate = into.terms.maximum(hazard, 1 / self.interval)
+        outcomes = [
+            Branch(hazard / rate, add=[struck], label="fails"),
+            Branch(1 - hazard / rate, label="holds"),
+        ]
+        into.transition(
+            f"{unit}at risk",
+            ("failure",),
+            exponential(rate),
+            branches=outcomes,
+            guard=running.truth() & self.going,
+        )
+        return struck
+
+    def _hazard(self, stage: Term, first: int, end: int) -> Operand:
+        middle = (first + end) // 2
+        if middle == first:
+            return self.hazards[first]
+        return self.into.terms.select(
+            stage < middle, self._hazard(stage, first, middle), self._hazard(stage, middle, end)
+        )
 
     def _add_inspections(self, unit: str, running: Term, waiting: Term) -> Term:
         hidden, seen = self._variable(f"{unit}hidden failure"), self._variable(f"{unit}seen")

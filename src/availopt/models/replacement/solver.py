@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from availopt.base.diagram import Diagram
 from availopt.base.errors import InputError
 from availopt.engines.questions import Fault, Figure, Question, weakest
 from availopt.engines.renewal.lifetime import FORGOTTEN
+from availopt.expressions.laws import law_branches
+from availopt.expressions.tree import Call, Number
 from availopt.models.lowering import Lowering
 from availopt.models.model import Explanation, Scope
 from availopt.models.replacement.exact import Renewal
-from availopt.models.replacement.fleet import NO_AGE_IN_STATE, lower_fleet
+from availopt.models.replacement.fleet import lower_fleet
 from availopt.models.replacement.model import Replacement
 from availopt.models.replacement.numbers import COSTS, Numbers
 from availopt.models.state import StateSolver
@@ -30,11 +33,21 @@ class _Discounted(Replacement):
         lower_fleet(self, into, discounted=True)
 
 
+def _has_no_chain(model: Replacement) -> bool:
+    """Whether several ages run at once, so that exploring its states would be work for nothing."""
+    laws = {branch.function for branch in law_branches(model.failure.tree) if isinstance(branch, Call)}
+    ageing = model.policy in ("age", "inspection") or laws.isdisjoint(("exponential", "erlang", "gamma"))
+    return model.policy == "minimal_repair" or (ageing and model.installed.tree != Number(1))
+
+
 class ReplacementSolver(StateSolver):
     def __init__(self, model: Replacement) -> None:
-        super().__init__(model)
+        keys: dict[str, Any] = dict(model) | (
+            {"method": "simulation"} if model.method == "auto" and _has_no_chain(model) else {}
+        )
+        super().__init__(Replacement.model_construct(**keys))
         self._model = model
-        self._discounted = StateSolver(_Discounted.model_construct(**dict(model)))
+        self._discounted = StateSolver(_Discounted.model_construct(**keys))
 
     def verify(self, scope: Scope) -> None:
         Numbers(self._model, scope)
@@ -79,11 +92,7 @@ class ReplacementSolver(StateSolver):
         if question.measure == "cost" and question.times is None:
             advice = "cost() over an endless life needs a discount rate. Or ask for cost(t) or cost_rate()."
             faults.append(Fault(left & (rate == 0), InputError(advice, ("discount_rate",))))
-        if self._model.policy == "minimal_repair":
-            faults.append(
-                Fault(left, InputError(f"{question.measure} has no answer: {NO_AGE_IN_STATE}", ("policy",)))
-            )
-        elif question.measure in _OF_OUTAGES and self._model.policy != "inspection":
+        if question.measure in _OF_OUTAGES and self._model.policy != "inspection":
             advice = (
                 f"{question.measure} is simulated here, "
                 "and an outage of no length is not seen. Give a repair time."
@@ -108,7 +117,9 @@ class ReplacementSolver(StateSolver):
             newly, scope.rejected = scope.rejected, rejected
         if newly is not None:
             scope.reject(newly & left, None)
-        return [_weighted_sum([(weight, next(answers)) for weight, _ in parts]) for parts in terms]
+        figures = [_weighted_sum([(weight, next(answers)) for weight, _ in parts]) for parts in terms]
+        at_best = "approximation" if self._model.policy == "minimal_repair" else "exact"
+        return [replace(figure, method=weakest([figure.method, at_best])) for figure in figures]
 
 
 def _terms(
