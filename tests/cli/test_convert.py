@@ -3,6 +3,8 @@ import tomllib
 import pytest
 from support.cli import availopt
 
+from availopt.formats.conversion import toml_text
+
 NET = """
 parameters = { rate = 0.5, n = 2 }
 
@@ -80,6 +82,13 @@ def test_the_gspn_dialect_splits_outcomes_and_refuses_other_laws(tmp_path):
 def test_the_gspn_dialect_warns_of_what_storm_reads_otherwise(tmp_path):
     study = written(tmp_path, NET.replace('inhibit = "unit[1].ok"', 'servers = "unlimited"'))
     assert "Storm ignores infiniteServer" in availopt("convert", study, "--to", "pnml", "--gspn").err
+
+
+def test_a_long_list_is_written_one_item_to_a_line():
+    document = {"models": {"m": {"triggers": [{"from": f"a{at}", "to": "b"} for at in range(30)]}}}
+    text = toml_text(document)
+    assert tomllib.loads(text) == {"format": 1, **document}
+    assert max(map(len, text.splitlines())) < 40
 
 
 def test_a_fault_tree_goes_to_open_psa_and_back(tmp_path):

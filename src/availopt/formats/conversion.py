@@ -20,6 +20,7 @@ from availopt.study.explanation import consult, one_design
 FORMATS = {"toml": ("power_network",), "pnml": ("petri_net",), "xml": ("fault_tree", "block_diagram")}
 """What can be written, with the types of model that a study may give to each."""
 
+_WIDTH = 100
 _INLINE_FROM = 4  # models.NAME.transitions.NAME
 
 
@@ -99,9 +100,16 @@ def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     nested = {k: v for k, v in table.items() if isinstance(v, Mapping) and len(path) + 1 < _INLINE_FROM}
     if path and len(nested) < len(table):
         yield f"\n[{'.'.join(map(_key, path))}]"
-    yield from (f"{_key(key)} = {_inline(value)}" for key, value in table.items() if key not in nested)
+    yield from (_pair(key, value) for key, value in table.items() if key not in nested)
     for key, inner in nested.items():
         yield from _lines(inner, (*path, key))
+
+
+def _pair(key: str, value: object) -> str:
+    line = f"{_key(key)} = {_inline(value)}"
+    if len(line) <= _WIDTH or not isinstance(value, list | tuple):
+        return line
+    return "\n".join([f"{_key(key)} = [", *(f"  {_inline(item)}," for item in value), "]"])
 
 
 def _key(key: str) -> str:

@@ -49,10 +49,11 @@ def study_document(path: Path, source: Source, wanted: str | None = None) -> dic
     model = {"type": "petri_net", **net.table()}
     for name in net.untimed:
         model["transitions"][name]["delay"] = _ANY_DELAY
+    if net.untimed:
+        model["note"] = f"the file gives no timing for {listed(net.untimed)}, so their rates are taken as 1."
     _locate(net, ("models", "net"), path, source)
-    title = net.title + " (untimed: every rate is taken as 1, so no figure is given)" * bool(net.untimed)
     outputs = {} if net.untimed else _outputs(net)
-    return {"title": title, "parameters": parameters, "models": {"net": model}, "outputs": outputs}
+    return {"title": net.title, "parameters": parameters, "models": {"net": model}, "outputs": outputs}
 
 
 def _outputs(net: NetFile) -> dict[str, str]:

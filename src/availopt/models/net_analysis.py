@@ -20,6 +20,7 @@ from availopt.models.model import Explanation
 
 _GOOD_PROPERTIES = ("bounded", "live", "reversible")
 _REDUCED_MARKINGS = 200_000
+_FIRST_LOOK = 30_000
 _PROPERTIES = {
     "places": "places",
     "transitions": "transitions",
@@ -73,13 +74,15 @@ def _dynamics(system: TransitionSystem, max_states: int | None, conservative: bo
     aged = any(t.law > EXPONENTIAL for t in system.transitions)
     caveat = "timed transitions are taken in any order, though their delays may rule some orders out."
     notes = Explanation(notes=[caveat] * aged)
-    if not conservative and (pump := find_pump(system)):
+    if not conservative and (pump := find_pump(system, _FIRST_LOOK)):
         return _unbounded(pump) | notes
     try:
         return _explored(behaviour(explore(system, max_states))) | notes
     except UnboundedError as error:
         return _unbounded(Pump(error.variables, error.transitions)) | notes
     except LimitError as error:
+        if not conservative and (pump := find_pump(system)):
+            return _unbounded(pump) | notes
         return Explanation(notes=[f"the markings were not all explored: {error.message}"]) | notes
 
 

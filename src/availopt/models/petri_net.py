@@ -183,6 +183,8 @@ class PetriNet(Net, Composed, StateModel):
     """Places that hold tokens, and transitions that move them after a delay."""
 
     types: dict[str, Subnet] = Field(default_factory=dict)
+    note: str | None = None
+    """An assumption that every figure of this net must mention."""
     file: str | Path | None = None
     net: str | None = None
     """A study reads the file, or the net of this name in it, and lays the other keys over it."""
@@ -215,6 +217,8 @@ class PetriNet(Net, Composed, StateModel):
             raise into.error(
                 "a net that names a file works in a Study. Put it in one, or load the file.", ("file",)
             )
+        if self.note:
+            into.note(self.note)
         built = assemble(self, into)
         net, places = built.model, dict(fused or {})
         into.names.update(places)

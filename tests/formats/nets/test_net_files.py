@@ -106,7 +106,9 @@ def test_pnml_has_one_server_unless_it_says_otherwise(file, more, mean):
 
 def test_a_full_place_holds_back_in_pipe_and_overflows_in_storm(file):
     assert outputs(file(pnml(*TANDEM)))["P(a>0)"] == pytest.approx(3 / 5, rel=1e-12)
-    found = outputs(file(pnml(*TANDEM, kind="")))
+    result = availopt("evaluate", file(pnml(*TANDEM, kind="")), "--json").json
+    found = result["outputs"]
+    assert any("capacity is lost" in note for note in result["notes"])
     assert (found["P(a>0)"], found["P(b>0)"]) == pytest.approx((1 / 2, 3 / 8), rel=1e-12)
 
 

@@ -18,7 +18,6 @@ from availopt.engines import circuit as op
 from availopt.engines.nets.plain import outcome_names
 from availopt.engines.system import EXPONENTIAL, IMMEDIATE, Transition, TransitionSystem, net_changes
 
-_WORK = 400_000
 _LONGEST_WALK = 300
 
 Range = tuple[float, float]
@@ -30,14 +29,14 @@ class Pump(NamedTuple):
     transitions: Sequence[str]
 
 
-def find_pump(system: TransitionSystem) -> Pump | None:
+def find_pump(system: TransitionSystem, work: int = 400_000) -> Pump | None:
     """For a system without parameters or assignments. None proves nothing."""
     judge, draws = _Judge(system), random.Random(0)
     changes = [net_changes(t, outcome) for t in system.transitions for outcome in t.outcomes]
-    while judge.work < _WORK:
+    while judge.work < work:
         path, fired = np.tile(np.array(system.initial, np.int64), (_LONGEST_WALK + 1, 1)), []
         for now in range(1, _LONGEST_WALK + 1):
-            if judge.work >= _WORK or not (choices := judge.allowed(path[now - 1].tolist(), ())):
+            if judge.work >= work or not (choices := judge.allowed(path[now - 1].tolist(), ())):
                 break
             fired.append(draws.choice(choices))
             path[now] = path[now - 1]

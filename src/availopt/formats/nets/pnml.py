@@ -215,7 +215,7 @@ class _Reader:
             if not capacities or servers or self.objects["token"] or "type" in self.element.attributes:
                 hold_back(self.net, capacities)
             elif lose_surplus(self.net, capacities):
-                self.net.title += " (any token beyond a place's capacity is lost)"
+                self.net.keys["note"] = "any token beyond a place's capacity is lost."
         except InputError as error:
             raise self.element.error(error.message) from None
 
