@@ -49,7 +49,7 @@ def _breakdown(breakdown: Breakdown) -> Bars:
     shown = list(_largest(terms, 1))
     note = f"The terms of its expression, for this design. Method: {total.method}."
     if len(shown) < len(terms):
-        note += f" The {len(terms) - len(shown):,} smallest are in the CSV file."
+        note += f" The CSV file has all {len(terms):,}."
     title = f"{total.label} = {figure_text(total.value)}"
     return Bars(title, ["term", "value", "share", *["interval"] * inexact], scaled([*map(bar, shown)]), note)
 
