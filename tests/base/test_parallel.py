@@ -9,6 +9,7 @@ from support.cluster import loopback_cluster
 from availopt.base import parallel
 from availopt.base.errors import InputError
 from availopt.base.parallel import Shipped, Workers
+from availopt.search.methods.quadratic import _dual_prices
 
 
 @pytest.mark.parametrize(("jobs", "threads"), [(1, False), (2, True), (2, False)])
@@ -40,6 +41,15 @@ def test_a_shipped_function_keeps_its_state_in_each_worker():
     shipped = Shipped(count)
     counts = [seen for _ in range(5) for seen in Workers(2).map(shipped, range(2))]
     assert max(counts) >= 5
+
+
+def test_a_kernel_reaches_a_worker_with_its_cache():
+    def is_the_workers_own(kernel):
+        from availopt.search.methods import quadratic
+
+        return kernel is quadratic._dual_prices
+
+    assert list(Workers(2).map(is_the_workers_own, [_dual_prices] * 2)) == [True, True]
 
 
 @pytest.mark.slow

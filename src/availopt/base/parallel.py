@@ -6,7 +6,9 @@ import atexit
 import functools
 import os
 import pickle
+import pkgutil
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -42,17 +44,28 @@ class Shipped(Generic[Item, Done]):
         return self._function(item)
 
     @functools.cached_property
-    def _pickled(self) -> bytes:
-        from joblib.externals.loky.backend.reduction import dumps
-
-        return bytes(dumps(self._function))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial, (_call_shipped, self._pickled)
+    def remote(self) -> Callable[[bytes], Done]:
+        """The function for another process, where it takes pickled items."""
+        return functools.partial(_call_shipped, _pickled(self._function))
 
 
-def _call_shipped(pickled: bytes, item: object) -> object:
-    return _unpickled(pickled, threading.get_ident())(item)
+def _pickled(thing: object) -> bytes:
+    """Kernels go by name. numba would send their source, and each worker would compile it past the cache."""
+    from joblib.externals.loky.backend.reduction import dumps
+
+    registry = sys.modules.get("numba.core.registry")
+    return bytes(dumps(thing, reducers={registry.CPUDispatcher: _kernel_by_name} if registry else None))
+
+
+def _kernel_by_name(kernel: Any) -> Any:
+    module, name = kernel.py_func.__module__, kernel.py_func.__name__
+    if module == "__main__" or getattr(sys.modules.get(module), name, None) is not kernel:
+        return kernel.__reduce__()
+    return pkgutil.resolve_name, (f"{module}:{name}",)
+
+
+def _call_shipped(function: bytes, item: bytes) -> Any:
+    return _unpickled(function, threading.get_ident())(pickle.loads(item))
 
 
 @functools.lru_cache(maxsize=16)
@@ -79,7 +92,7 @@ class Workers:
         they may be endless and the caller may stop early. If a worker dies, only unfinished items are redone.
         """
         if self.cluster is not None:
-            return _on_cluster(self.cluster, _shipped(function), items)
+            return _on_cluster(self.cluster, _remote(function), map(_pickled, items))
         remaining = iter(items)
         first = list(islice(remaining, 2))
         items = chain(first, remaining)
@@ -87,11 +100,11 @@ class Workers:
             return map(function, items)
         if threads:
             return _on_threads(self.jobs, function, items)
-        return _on_processes(self.jobs, _shipped(function), items)
+        return _on_processes(self.jobs, _remote(function), map(_pickled, items))
 
 
-def _shipped(function: Callable[[Item], Done]) -> Callable[[Item], Done]:
-    return function if isinstance(function, Shipped) else Shipped(function)
+def _remote(function: Callable[[Item], Done]) -> Callable[[bytes], Done]:
+    return (function if isinstance(function, Shipped) else Shipped(function)).remote
 
 
 def _in_order(
@@ -225,7 +238,7 @@ def _on_cluster(address: str, function: Callable[[Item], Done], items: Iterable[
     try:
         executor = client.get_executor(pure=False)
         slots = max(sum(client.nthreads().values()), 1)
-        yield from _in_order(lambda: executor, functools.partial(function), items, 3 * slots)
+        yield from _in_order(lambda: executor, function, items, 3 * slots)
     except distributed.KilledWorker:
         raise InputError("--cluster: workers keep dying on the same work. See their logs.") from None
     except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
