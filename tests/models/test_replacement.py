@@ -137,6 +137,12 @@ def test_inspections_of_an_ageing_unit(interval):
     assert unit.cost() == near((8 * found + 0.2 * visits) / (1 - found * math.exp(-20 * rate)), 1e-7)
 
 
+@pytest.mark.parametrize(("life", "down"), [(2.1, 0), (2.2, 0.6 / 2.8)])
+def test_a_fixed_life_waits_for_the_next_inspection(life, down):
+    unit = Replacement(failure=f"fixed({life})", policy="inspection", interval=0.7)
+    assert unit.unavailability() == pytest.approx(down, abs=1e-12)
+
+
 def test_a_tiny_unreliability_keeps_its_digits():
     unit = Replacement(failure="weibull(scale=1e6, shape=4)", policy="age", interval=10)
     assert unit.unreliability(t=[0, 105]) == near([0, 10e-20 + 5e-6**4])

@@ -82,7 +82,7 @@ def deviation(values: FloatArray) -> tuple[float, list[float]]:
     if not variance:
         return 0.0, [0.0, 0.0]
     # A sampled variance errs by a factor rather than by an amount, and more often falls short.
-    factor = float(np.exp(min(half / variance / 2, 700)))
+    factor = float(np.exp(half / variance / 2)) if half < 1000 * variance else np.inf
     value = scale * variance**0.5
     return value, [value / factor, value * factor]
 

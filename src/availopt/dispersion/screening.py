@@ -77,18 +77,19 @@ def morris(propagation: Propagation, trajectories: int, seed: int) -> tuple[list
     steps: list[tuple[Any, FloatArray]] = []
 
     def matrices() -> Iterator[FloatArray]:
-        for _ in range(trajectories):
-            walk = trajectory(random, len(labels))
-            changes = np.diff(walk, axis=0)
-            steps.append((abs(changes).argmax(axis=0), changes.sum(axis=0)))
-            yield propagation.draw(LOW + (HIGH - LOW) * walk)
+        together = max(_AT_ONCE // (len(labels) * (len(labels) + 1)), 1)
+        for start in range(0, trajectories, together):
+            walks = [trajectory(random, len(labels)) for _ in range(min(together, trajectories - start))]
+            for changes in np.diff(walks, axis=1):
+                steps.append((abs(changes).argmax(axis=0), changes.sum(axis=0)))
+            yield from np.split(propagation.draw(LOW + (HIGH - LOW) * np.concatenate(walks)), len(walks))
 
-    walks = propagation.each("Morris screening", matrices(), trajectories * (len(labels) + 1), None)
+    along = propagation.each("Morris screening", matrices(), trajectories * (len(labels) + 1), None)
     with np.errstate(invalid="ignore"):
         effects = np.array(
             [
                 np.where(v[1:] == v[:-1], 0, np.diff(v, axis=0))[steps[at][0]] / steps[at][1][:, np.newaxis]
-                for at, v in enumerate(walks)
+                for at, v in enumerate(along)
             ]
         )
     found = [

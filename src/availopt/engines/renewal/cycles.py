@@ -96,7 +96,8 @@ def inspection_cycle(plan: Plan, rate: FloatArray) -> Cycle:
 
 def _hidden_time(life: Lifetime, interval: FloatArray, rate: FloatArray, failures: FloatArray) -> FloatArray:
     """From the failure to the inspection that finds it: the area between the law and its staircase."""
-    dates = interval * np.arange(_INSPECTIONS)
+    # A fixed life that ends on a date is found on that date, however the product rounds.
+    dates = interval * np.arange(_INSPECTIONS) * (1 + 1e-15 * (life.name == "fixed"))
     last, steps = interval * _INSPECTIONS, annuity(rate, interval) * np.exp(-rate * dates)
     left = life.law.survival(last)
     # The area is taken on the small side of the law, where the subtraction loses least.
