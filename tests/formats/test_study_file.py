@@ -122,3 +122,9 @@ def test_a_damaged_study_ends_in_a_message(tmp_path_factory, sample, data):
     done = availopt("check", path)
     assert done.status in (0, 2), done.err
     assert done.status == 0 or str(path) in done.err
+
+
+def test_a_missing_table_is_shown_where_the_study_names_it(tmp_path):
+    (tmp_path / "study.toml").write_text('[tables]\nparts = "absent.csv"\n')
+    with pytest.raises(ao.InputError, match=r"study\.toml:2: tables\.parts: .*absent\.csv: no such file"):
+        ao.load(tmp_path)

@@ -24,7 +24,7 @@ class Sheet:
 
 def cell_text(cell: Cell) -> str:
     """A cell for people to read. A probability near one keeps its nines."""
-    if cell is None:
+    if cell is None or cell != cell:  # NaN
         return ""
     if isinstance(cell, bool):
         return "yes" if cell else "no"

@@ -68,7 +68,11 @@ def compile_document(document: dict[str, Any], source: Source) -> CompiledStudy:
         raise error.at(source.places) from None
 
     def read_table(written: object) -> Table:
-        table: Table = _format("tables").read_table(written, source)
+        try:
+            table: Table = _format("tables").read_table(written, source)
+        except InputError as error:
+            # A fault of the whole file, such as its absence, is best shown where the study names it.
+            raise (InputError(str(error)) if error.file and error.line is None else error) from None
         return table
 
     definition, errors = read_definition(document, read_table)

@@ -134,4 +134,6 @@ def evaluate(
     """All the outputs of one design. If one cannot be evaluated, the reason is raised."""
     batch = study.batch(point[None, :], parameters, replace(settings, describe=True))
     raise_all(error for _, error in batch.faults(list(study.definition.outputs)))
-    return described(batch, [0])[0]
+    evaluation = described(batch, [0])[0]
+    advice = "there are no [outputs] to evaluate. `explain` describes a model without them."
+    return evaluation if evaluation.outputs else replace(evaluation, notes=(advice,))
