@@ -131,6 +131,7 @@ class _Gatherer:
         models = self.evaluation.models.values()
         rare = any(facts.get("acceleration", "none") != "none" for facts in models)
         steps = EXACT_STEPS if self._is_exact(subject.model) else RARE_STEPS if rare else SAMPLED_STEPS
+        subject = replace(subject, averaged=steps == RARE_STEPS)
         curve = self._attempt(f"the curve of {subject.model}", find_curve, subject, steps)
         if curve and not (curve.method == "exact" and curve.is_flat):
             self.evidence.curves.append(curve)

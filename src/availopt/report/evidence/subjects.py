@@ -36,11 +36,14 @@ class Subject:
     asked: Measure
     """The study's first question to it, turned to the small side."""
     horizon: float
+    averaged: bool = False
+    """Whether to draw the unavailability as its average so far, which a few points can follow."""
 
     @property
     def curve(self) -> str:
         """The measure that is drawn over time."""
-        return _CURVES[self.asked.name]
+        measure = _CURVES[self.asked.name]
+        return "mean_unavailability" if self.averaged and measure == "unavailability" else measure
 
     def call(self, measure: str, time: Node | None) -> Call:
         args = [Text(self.asked.subject)] if self.asked.subject else []

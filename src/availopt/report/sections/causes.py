@@ -70,9 +70,9 @@ def driver_blocks(evidence: Evidence) -> list[Block]:
             time, explanation = evidence.explanations[subject.model]
             found += _from_facts(subject.model, time, explanation.facts)
         found += [_levers(each) for each in evidence.levers if each.model == subject.model]
-        blocks += side_by_side(found)
-    notes = (note for s in evidence.subjects for note in _notes(evidence, s.model))
-    return [*blocks, *(Paragraph(note, "note") for note in notes)] if blocks else []
+        notes = [Paragraph(note, "note") for note in _notes(evidence, subject.model)]
+        blocks += [*side_by_side(found), *notes] if found else []
+    return blocks
 
 
 def _notes(evidence: Evidence, model: str) -> Sequence[str]:
@@ -154,6 +154,7 @@ def curve_blocks(evidence: Evidence) -> list[Block]:
 def _caption(curve: Curve) -> str:
     meanings = {
         "unavailability": "The chance of being down at each time: availability is one minus this. ",
+        "mean_unavailability": "The share of the time spent down, from the start to each time. ",
         "unreliability": "The chance of having been down at least once: reliability is one minus this. ",
     }
     caption = f"{meanings.get(curve.subject.curve, '')}Method: {curve.method}, at {len(curve.times)} times."
