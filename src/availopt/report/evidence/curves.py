@@ -72,7 +72,7 @@ class Curve:
 
 def find_curve(batch: Batch, subject: Subject, steps: int) -> Curve:
     labels = batch.study.rows(subject.model) or [subject.model]
-    times = _times(subject.horizon, steps)
+    times = _times(subject, steps)
     question = Question(subject.curve, times[None, :], subject.asked.subject)
     (answer,) = batch.measures.answer(subject.model, [question])
     figure = answer.figure
@@ -86,15 +86,17 @@ def find_curve(batch: Batch, subject: Subject, steps: int) -> Curve:
     return _from_expressions(batch.again(), subject, labels, min(steps, _EXPRESSION_STEPS))
 
 
-def _times(horizon: float, steps: int) -> FloatArray:
+def _times(subject: Subject, steps: int) -> FloatArray:
     """With a few more points at the start, where repairable systems settle."""
-    early = horizon / steps * 0.5 ** np.arange(1, min(steps // 10, 4) + 1)
-    return np.union1d(np.linspace(0, horizon, steps + 1), early)
+    early = subject.horizon / steps * 0.5 ** np.arange(1, min(steps // 10, 4) + 1)
+    times = np.union1d(np.linspace(0, subject.horizon, steps + 1), early)
+    # At the start no history shows a rare event, and the bound there would dwarf the curve.
+    return times[1:] if steps == RARE_STEPS else times
 
 
 def _from_expressions(batch: Batch, subject: Subject, labels: Sequence[str], steps: int) -> Curve:
     """The intervals of simulated leaves reach a tree only through the study's expressions."""
-    times = _times(subject.horizon, steps)
+    times = _times(subject, steps)
     calls = [subject.at(time) for time in times.tolist()]
     values = np.vstack(batch.values(calls)).T
     low, high = (np.vstack(ends).T for ends in zip(*batch.intervals(calls), strict=True))
