@@ -16,7 +16,7 @@ from availopt.base.errors import InputError, LimitError
 from availopt.engines.simulation.dissociation import Dissociated, can_dissociate, prepared_parts
 from availopt.engines.simulation.estimates import Estimate, Evidence
 from availopt.engines.simulation.forcing import Forcing
-from availopt.engines.simulation.importance import importance_plan
+from availopt.engines.simulation.importance import importance_plan, tamed
 from availopt.engines.simulation.parts import Combination, why_dependent
 from availopt.engines.simulation.plain import run_plain
 from availopt.engines.simulation.readings import Reading, Survey, Target
@@ -100,7 +100,8 @@ class _Rare:
         """None if the pilot found no way to the event."""
         if not self._horizon or not self._scouted.chance:
             return None
-        kernel = Splitting(importance_plan(self._scouted, self._target, self._horizon))
+        plan = importance_plan(self._scouted, self._target, self._horizon)
+        kernel = Splitting(tamed(plan, self._quiet, self._survey.tally))
         return partial(Histories, survey=self._survey, kernel=kernel)
 
     @cached_property

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines import system as form
 from availopt.engines.simulation.agenda import set_due
 from availopt.engines.simulation.hazards import age_at, has_density, hazard
@@ -20,12 +20,12 @@ from availopt.engines.simulation.streams import STEP, Word, index, mixed, unifor
 _TRIES = 6
 
 
-@leaf_kernel
+@inner_kernel
 def law_of(h: History, at: int) -> int:
     return index(h.layout.rules[h.clocks[at].transition].law)
 
 
-@leaf_kernel
+@inner_kernel
 def is_random(h: History, at: int) -> bool:
     """Whether a clock runs, to a date that cannot be foreseen."""
     clock = h.clocks[at]
@@ -34,7 +34,7 @@ def is_random(h: History, at: int) -> bool:
     return has_density(law_of(h, at), clock.a, clock.b, clock.c)
 
 
-@leaf_kernel
+@inner_kernel
 def hazard_between(law: int, clock: Any, since: float, until: float) -> float:
     if law == form.EXPONENTIAL:
         return float(clock.a * (until - since))
@@ -64,12 +64,12 @@ def date_beyond(law: int, clock: Any, since: float, word: Word) -> float:
     return date_after(law, clock, since, -math.log(uniform(word)))
 
 
-@leaf_kernel
+@inner_kernel
 def redraw(h: History, at: int, since: float) -> None:
     set_due(h.head, h.heap, h.clocks, at, date_beyond(law_of(h, at), h.clocks[at], since, shared_word(h)))
 
 
-@leaf_kernel
+@inner_kernel
 def branch_off(h: History) -> None:
     """Give a copy of a history random numbers of its own. Its work is counted in events."""
     h.head.key = mixed(h.head.key ^ mixed(h.head.draws))

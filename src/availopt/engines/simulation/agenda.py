@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.simulation.layout import Records
 from availopt.engines.simulation.streams import index
 
@@ -22,7 +22,7 @@ def _sift(heap: Records, clocks: Records, size: int, at: int, due: float, clock:
         parent = heap[np.uint64((at - 1) >> 1)]
         hole = heap[np.uint64(at)]
         hole.due, hole.clock = parent.due, parent.clock
-        clocks[np.uint64(parent.clock)].position = at
+        clocks[parent.clock].position = at
         at = (at - 1) >> 1
     while 2 * at + 1 < size:
         below = 2 * at + 1
@@ -31,22 +31,22 @@ def _sift(heap: Records, clocks: Records, size: int, at: int, due: float, clock:
         if child.due >= due:
             break
         hole.due, hole.clock = child.due, child.clock
-        clocks[np.uint64(child.clock)].position = at
+        clocks[child.clock].position = at
         at = below
     hole = heap[np.uint64(at)]
     hole.due, hole.clock = due, clock
     clocks[np.uint64(clock)].position = at
 
 
-@leaf_kernel
+@inner_kernel
 def _close(head: Any, heap: Records, clocks: Records, at: int) -> None:
     head.heap -= 1
     if at < head.heap:
         last = heap[np.uint64(head.heap)]
-        _sift(heap, clocks, head.heap, at, last.due, last.clock)
+        _sift(heap, clocks, head.heap, at, last.due, index(last.clock))
 
 
-@leaf_kernel
+@inner_kernel
 def set_due(head: Any, heap: Records, clocks: Records, clock: int, due: float) -> None:
     """Start, move or, with an infinite date, stop a clock."""
     own = clocks[np.uint64(clock)]
@@ -67,7 +67,7 @@ def set_due(head: Any, heap: Records, clocks: Records, clock: int, due: float) -
             _close(head, heap, clocks, at)
 
 
-@leaf_kernel
+@inner_kernel
 def earliest(head: Any, heap: Records, clocks: Records) -> float:
     """The date of the top of the heap, which is not vacant afterwards."""
     if head.vacant:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.simulation.laws import SIMULTANEOUS
 from availopt.engines.simulation.streams import STEP, Word, index, mixed
 
@@ -35,7 +35,7 @@ def new_census(times: FloatArray, variables: IntArray, capacity: int) -> Census:
     return Census(times, variables.astype(np.uint32), new_table(capacity), states, steps)
 
 
-@leaf_kernel
+@inner_kernel
 def fingerprint(values: FloatArray, variables: IntArray) -> Word:
     key = STEP
     for at in range(len(variables)):
@@ -43,7 +43,7 @@ def fingerprint(values: FloatArray, variables: IntArray) -> Word:
     return mixed(key)
 
 
-@leaf_kernel
+@inner_kernel
 def number_of(table: IntArray, key: Word, add: bool) -> int:
     """Number keys as they come. One that is not there, and is not added, gets the capacity."""
     last = len(table) - 1
@@ -59,7 +59,7 @@ def number_of(table: IntArray, key: Word, add: bool) -> int:
     return index(table[at, 1] - 1)
 
 
-@leaf_kernel
+@inner_kernel
 def times_before(times: FloatArray, date: float) -> int:
     low, high = 0, len(times)
     while low < high:
@@ -80,7 +80,7 @@ def _enter(census: Census, values: FloatArray, first: int, end: int, weight: flo
     census.steps[state, end] -= weight
 
 
-@leaf_kernel
+@inner_kernel
 def take_census(census: Census, values: FloatArray, since: float, until: float, weight: float) -> None:
     if len(census.times):
         first, end = times_before(census.times, since), times_before(census.times, until)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from availopt.base.kernels import leaf_kernel
+from availopt.base.kernels import inner_kernel
 from availopt.engines import system as form
 from availopt.engines.simulation.agenda import set_due
 from availopt.engines.simulation.history import INVALID, OUT_OF_CLOCKS, History, own_word, stop
@@ -14,7 +14,7 @@ from availopt.engines.simulation.laws import draw_delay, next_date
 from availopt.engines.simulation.streams import index, uniform
 
 
-@leaf_kernel
+@inner_kernel
 def _watch(h: History, t: int, wanted: bool) -> None:
     """Join, or leave, the watchers of the crowded nodes that a transition reads."""
     layout, rule = h.layout, h.layout.rules[t]
@@ -31,30 +31,32 @@ def _watch(h: History, t: int, wanted: bool) -> None:
             h.watching[node] -= 1
 
 
-@leaf_kernel
+@inner_kernel
 def _enablings(h: History, t: int) -> int:
-    rule = h.layout.rules[t]
-    count, heedful = index(rule.servers), True
-    for at in range(rule.first_condition, rule.end_condition):
+    rule, status = h.layout.rules[t], h.status[t]
+    heedful = status.unmet == 0
+    if (rule.first_crowded < rule.end_condition) & (heedful != status.watching):
+        _watch(h, t, heedful)
+    if not heedful:
+        return 0
+    count = index(rule.servers)
+    for at in range(rule.first_condition if count > 1 else rule.first_crowded, rule.end_condition):
         condition = h.layout.conditions[at]
         value = h.values[condition.node]
-        if condition.low <= value <= condition.high:
-            count, heedful = 0, at >= rule.first_crowded
-            break
+        if (condition.low <= value) & (value <= condition.high):
+            return 0
         if count > 1 and condition.tokens:
             count = min(count, index(value / condition.tokens))
-    if rule.first_crowded < rule.end_condition and heedful != h.status[t].watching:
-        _watch(h, t, heedful)
     return count
 
 
-@leaf_kernel
+@inner_kernel
 def check(h: History, t: int) -> None:
-    if h.values[h.layout.rules[t].valid] == 0.0:
+    if h.layout.rules[t].checked and h.values[h.layout.rules[t].valid] == 0.0:
         stop(h, index(INVALID), t)
 
 
-@leaf_kernel
+@inner_kernel
 def _follow_immediate(h: History, t: int, count: int) -> None:
     status = h.status[t]
     if count and not status.running:
@@ -66,7 +68,7 @@ def _follow_immediate(h: History, t: int, count: int) -> None:
         h.ready[status.ready], h.status[last].ready, status.running = last, status.ready, 0
 
 
-@leaf_kernel
+@inner_kernel
 def _follow_exponential(h: History, t: int, count: int) -> None:
     """One clock runs down a unit exponential hazard at the total rate, so a new rate needs no new number."""
     rule, now = h.layout.rules[t], h.head.now
@@ -87,14 +89,14 @@ def _follow_exponential(h: History, t: int, count: int) -> None:
     )
 
 
-@leaf_kernel
+@inner_kernel
 def _swap(h: History, one: int, other: int) -> None:
     first, second = h.slots[one], h.slots[other]
     h.slots[one], h.slots[other] = second, first
     h.clocks[first].slot, h.clocks[second].slot = other, one
 
 
-@leaf_kernel
+@inner_kernel
 def release(h: History, at: int, keep: bool) -> None:
     """Stop a running clock. `keep` pauses it with its age."""
     clock = h.clocks[np.uint64(at)]
@@ -113,7 +115,7 @@ def release(h: History, at: int, keep: bool) -> None:
     set_due(h.head, h.heap, h.clocks, at, math.inf)
 
 
-@leaf_kernel
+@inner_kernel
 def _start(h: History, t: int) -> None:
     rule, status, now = h.layout.rules[t], h.status[t], h.head.now
     at = h.slots[rule.first_clock + status.running]
@@ -135,7 +137,7 @@ def _start(h: History, t: int) -> None:
     set_due(h.head, h.heap, h.clocks, index(at), due)
 
 
-@leaf_kernel
+@inner_kernel
 def _is_inhibited(h: History, t: int) -> bool:
     rule, inhibited = h.layout.rules[t], False
     for at in range(rule.first_condition, rule.end_condition):
@@ -144,7 +146,7 @@ def _is_inhibited(h: History, t: int) -> bool:
     return inhibited
 
 
-@leaf_kernel
+@inner_kernel
 def _follow_ageing(h: History, t: int, count: int) -> None:
     rule, status = h.layout.rules[t], h.status[t]
     if count > rule.capacity:
@@ -162,7 +164,7 @@ def _follow_ageing(h: History, t: int, count: int) -> None:
         _start(h, t)
 
 
-@leaf_kernel
+@inner_kernel
 def refresh(h: History) -> None:
     """Look at the dirty transitions. Exponential ones wait until no immediate one is ready: they remember
     nothing, and their rates need not make sense in a marking that lasts no time."""
@@ -184,5 +186,5 @@ def refresh(h: History) -> None:
             _follow_immediate(h, t, count)
         elif law == form.EXPONENTIAL:
             _follow_exponential(h, t, count)
-        else:
+        elif count or h.status[t].running or h.status[t].paused:
             _follow_ageing(h, t, count)

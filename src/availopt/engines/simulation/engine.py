@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -14,19 +14,26 @@ from availopt.engines.simulation.layout import initial_values
 from availopt.engines.simulation.stopping import Goal
 from availopt.engines.simulation.trial import Prepared, Trial
 
-_KEPT_LAYOUTS = 256
+_KEPT_LAYOUTS, _KEPT_ANSWERS = 256, 4096
 
 
 class SimulationEngine:
     def __init__(self) -> None:
         self._prepared: dict[int, Prepared] = {}
+        self._known: dict[Hashable, Answers] = {}
+        """Designs often differ only in what another model reads, and then have the same histories."""
 
     def answer(self, job: Job) -> list[Figure]:
-        size, workers = len(job.which), job.settings.workers
+        keys = [_identity(job, at) for at in range(len(job.which))]
+        new = {key: at for at, key in enumerate(keys) if key not in self._known}
+        size, workers = len(new), job.settings.workers
         # Workers share out the designs when there are enough of them, and else the histories of each.
         outer, inner = (workers, Workers()) if size >= 2 * workers.jobs else (Workers(), workers)
-        designs = (self._design(job, at, inner) for at in range(size))
-        answers = list(outer.map(Design.answer, designs, threads=True))
+        designs = (self._design(job, at, inner) for at in new.values())
+        self._known.update(zip(new, outer.map(Design.answer, designs, threads=True), strict=True))
+        answers = [self._known[key] for key in keys]
+        if len(self._known) > _KEPT_ANSWERS:
+            self._known.clear()
         return [_figure(answers, at) for at in range(len(job.questions))]
 
     def _design(self, job: Job, at: int, workers: Workers) -> Design:
@@ -50,6 +57,21 @@ class SimulationEngine:
             options.acceleration,
             settings.describe and at == 0,
         )
+
+
+def _identity(job: Job, at: int) -> Hashable:
+    """All that a design's answers depend on."""
+    position, settings, options = int(job.which[at]), job.settings, job.options
+    asked = tuple(
+        (q.measure, q.subject, None if q.times is None else q.times[at % len(q.times)].tobytes())
+        for q in job.questions
+    )
+    goal = tuple(None if values is None else values[at] for values in (options.histories, options.precision))
+    return (
+        position, job.parameters[at, : job.systems[position].circuit.parameters].tobytes(), int(job.rows[at]),
+        asked, goal, options.acceleration, job.name, settings.seed, settings.stream, settings.effort,
+        settings.describe and at == 0,
+    )  # fmt: skip
 
 
 def _figure(answers: Sequence[Answers], question: int) -> Figure:

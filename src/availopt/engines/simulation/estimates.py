@@ -160,7 +160,8 @@ def estimates(survey: Survey, moments: Moments, random: bool) -> Estimates:
             last = first + len(reading.columns)
             drift = _drift(moments, last, float(np.abs(moments.mean[first:last]).min()))
             # With a few events the drift is far from normal, and the interval is wide anyway.
-            estimate = replace(estimate, drift=drift if estimate.evidence.dominance < 0.05 else 0.0)
+            seen = estimate.evidence.effective_size >= min(50, moments.histories / 2)
+            estimate = replace(estimate, drift=drift if seen else 0.0)
         each.append(as_asked(estimate, reading))
     covariance = np.nan_to_num(moments.covariance(), posinf=0, neginf=0)
     return Estimates(each, np.einsum("ij,jk,lk->il", gradients, covariance, gradients))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from availopt.base.arrays import IntArray
-from availopt.base.kernels import leaf_kernel
+from availopt.base.kernels import inner_kernel
 from availopt.engines import system as form
 from availopt.engines.simulation.agenda import earliest
 from availopt.engines.simulation.clocks import check, refresh, release
@@ -24,7 +24,7 @@ from availopt.engines.simulation.marking import apply_outcome, touch
 from availopt.engines.simulation.streams import STEP, Word, index, mixed, uniform
 
 
-@leaf_kernel
+@inner_kernel
 def restart(h: History, start: IntArray, key: Word, number: int, horizon: float, stretched: bool) -> None:
     """Begin a numbered history. A stretched one has its times of observation scaled by a random factor, so
     that averages over a window do not depend on where it cuts a periodic behaviour."""
@@ -32,10 +32,10 @@ def restart(h: History, start: IntArray, key: Word, number: int, horizon: float,
     h.run.last_event = min(h.run.events + h.run.max_events, h.run.max_total)
     h.head.key = mixed(key + np.uint64(number) * STEP)
     h.head.stretch = (1.0 + uniform(shared_word(h))) / 1.5 if stretched else 1.0
-    h.head.horizon = np.nextafter(horizon * h.head.stretch * SIMULTANEOUS, np.inf)
+    h.head.horizon = horizon * h.head.stretch * SIMULTANEOUS * (1.0 + 3e-16) + 5e-324
 
 
-@leaf_kernel
+@inner_kernel
 def next_due(h: History) -> float:
     """The date of the next firing, infinite past the horizon. `head.lasting` says if time passes first."""
     refresh(h)
@@ -49,12 +49,12 @@ def next_due(h: History) -> float:
     return max(due, now) if head.lasting else now
 
 
-@leaf_kernel
+@inner_kernel
 def _top_is_exponential(h: History) -> bool:
-    return bool(h.layout.rules[h.clocks[np.uint64(h.heap[0].clock)].transition].law == form.EXPONENTIAL)
+    return bool(h.layout.rules[h.clocks[h.heap[0].clock].transition].law == form.EXPONENTIAL)
 
 
-@leaf_kernel
+@inner_kernel
 def _offer(h: History, t: int, count: int) -> int:
     """Add a transition to the options unless they have a higher priority, and give their number."""
     rules = h.layout.rules
@@ -66,7 +66,7 @@ def _offer(h: History, t: int, count: int) -> int:
     return count + 1
 
 
-@leaf_kernel
+@inner_kernel
 def _gather_due(h: History) -> int:
     """Walk the top of the heap, with the far end of `options` as the queue."""
     queue, seen, found, count = len(h.options) - 1, 0, 1, index(0)
@@ -87,7 +87,7 @@ def _gather_due(h: History) -> int:
     return count
 
 
-@leaf_kernel
+@inner_kernel
 def gather(h: History) -> int:
     """Put in `options` the transitions of the highest priority that may fire now, and count them."""
     head, count = h.head, index(0)
@@ -99,12 +99,12 @@ def gather(h: History) -> int:
     tied = (head.heap > 1 and h.heap[1].due <= latest) or (head.heap > 2 and h.heap[2].due <= latest)
     if tied and not _top_is_exponential(h):
         return _gather_due(h)
-    t = h.clocks[np.uint64(h.heap[0].clock)].transition
+    t = h.clocks[h.heap[0].clock].transition
     h.options[0], h.status[t].ringing = t, h.heap[0].clock
     return 1
 
 
-@leaf_kernel
+@inner_kernel
 def total_weight(h: History, count: int) -> float:
     total = 0.0
     for at in range(count):
@@ -115,11 +115,13 @@ def total_weight(h: History, count: int) -> float:
     return total
 
 
-@leaf_kernel
+@inner_kernel
 def pick_transition(h: History, count: int) -> int:
-    total = total_weight(h, count)
-    if count > 1:
-        left = uniform(shared_word(h)) * total
+    if count == 1:
+        if h.layout.rules[h.options[0]].checked:
+            total_weight(h, index(1))
+    else:
+        left = uniform(shared_word(h)) * total_weight(h, count)
         for at in range(count - 1, 0, -1):
             left -= h.values[h.layout.rules[h.options[at]].weight]
             if left < 0.0:
@@ -127,7 +129,7 @@ def pick_transition(h: History, count: int) -> int:
     return index(h.options[0])
 
 
-@leaf_kernel
+@inner_kernel
 def pick_outcome(h: History, t: int) -> int:
     rule = h.layout.rules[t]
     chosen = index(rule.first_outcome)
@@ -140,7 +142,7 @@ def pick_outcome(h: History, t: int) -> int:
     return chosen
 
 
-@leaf_kernel
+@inner_kernel
 def fire(h: History, t: int, outcome: int) -> None:
     """Fire by the clock that `status.ringing` names, if the transition is timed."""
     head, run = h.head, h.run
@@ -161,6 +163,6 @@ def fire(h: History, t: int, outcome: int) -> None:
         stop(h, index(TOO_LONG), t)
 
 
-@leaf_kernel
+@inner_kernel
 def pass_time(h: History, until: float) -> None:
     h.head.now, h.head.instant_firings = until, 0

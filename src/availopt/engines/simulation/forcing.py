@@ -8,12 +8,13 @@ played out with the rest of the weight, so every measure stays unbiased.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.simulation.ageing import date_after, hazard_between, is_random, law_of, redraw
 from availopt.engines.simulation.agenda import set_due
 from availopt.engines.simulation.census import Census
@@ -36,7 +37,7 @@ class _Room(NamedTuple):
     dates: FloatArray
 
 
-@leaf_kernel
+@inner_kernel
 def _weigh(h: History, hazards: FloatArray) -> float:
     total = 0.0
     for at in range(len(h.clocks)):
@@ -47,7 +48,7 @@ def _weigh(h: History, hazards: FloatArray) -> float:
     return total
 
 
-@leaf_kernel
+@inner_kernel
 def _pick_clock(h: History, hazards: FloatArray, chance: float, even: bool) -> tuple[int, float, int]:
     """The first clock, in the order of the list, to ring in time; the chance of that; and how many could."""
     able = 0
@@ -63,7 +64,7 @@ def _pick_clock(h: History, hazards: FloatArray, chance: float, even: bool) -> t
     return chosen, natural, able
 
 
-@leaf_kernel
+@inner_kernel
 def _condition(h: History, room: _Room, chance: float, late: bool) -> float:
     """Draw the clocks so that one rings in time, and give the likelihood ratio among such draws.
 
@@ -88,7 +89,7 @@ def _condition(h: History, room: _Room, chance: float, late: bool) -> float:
     return natural / ((1.0 - share) * natural + share * density / able)
 
 
-@leaf_kernel
+@inner_kernel
 def _has_rung(dates: FloatArray, now: float) -> bool:
     found = False
     for at in range(len(dates)):
@@ -97,12 +98,18 @@ def _has_rung(dates: FloatArray, now: float) -> bool:
 
 
 @loop_kernel
+def _play(h: History, tally: Tally, census: Census, cells: FloatArray, weight: float, pause: float) -> bool:
+    """One compiled copy for both of its uses."""
+    return play(h, tally, census, cells, weight, pause)
+
+
+@inner_kernel
 def _force(h: History, tally: Tally, census: Census, cells: FloatArray, room: _Room, late: bool) -> None:
     """Clocks are drawn again only once a conditioned one has rung: until then they carry the condition."""
     weight, pause, pledged = 1.0, 0.0, False
     # Each rare step shrinks the weight, and so many of them leave nothing that matters.
     rare_steps = 4 + min(len(h.clocks), 28)
-    while play(h, tally, census, cells, weight, pause):
+    while _play(h, tally, census, cells, weight, pause):
         pledged = pledged and not _has_rung(room.dates, h.head.now)
         total = 0.0 if pledged else _weigh(h, room.hazards)
         if 0.0 < total < _SURE:
@@ -110,7 +117,7 @@ def _force(h: History, tally: Tally, census: Census, cells: FloatArray, room: _R
             for at in range(len(h.clocks)):
                 if room.hazards[at] >= 0.0:
                     redraw(h, at, h.head.horizon)
-            play(h, tally, census, cells, weight * math.exp(-total), math.inf)
+            _play(h, tally, census, cells, weight * math.exp(-total), math.inf)
             draws = h.head.draws
             copy_memory(room.saved, h.memory)
             h.head.draws = draws
@@ -133,7 +140,8 @@ def _run_forced(
             return
 
 
-class Forcing(NamedTuple):
+@dataclass(frozen=True)
+class Forcing:
     """A kernel like `run_plain`."""
 
     late: bool

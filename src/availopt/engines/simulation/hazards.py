@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines import system as form
 from availopt.engines.simulation.laws import normal_below
 
@@ -13,7 +13,7 @@ _TINY = 1e-300
 _TERMS = 100_000
 
 
-@leaf_kernel
+@inner_kernel
 def has_density(law: int, a: float, b: float, c: float) -> bool:
     """False for a delay or a date that is known in advance."""
     if law == form.UNIFORM or law == form.LOGUNIFORM:
@@ -23,7 +23,7 @@ def has_density(law: int, a: float, b: float, c: float) -> bool:
     return a < c if law == form.TRIANGULAR else law != form.FIXED and law != form.PERIODIC
 
 
-@leaf_kernel
+@inner_kernel
 def _lentz(numerator: float, denominator: float, c: float, d: float) -> tuple[float, float]:
     """One more term of a continued fraction, which multiplies its value by c * d."""
     c, d = denominator + numerator / c, denominator + numerator * d
@@ -68,7 +68,7 @@ def _beta_below(a: float, b: float, x: float) -> float:
     return math.exp(front) * fraction / a
 
 
-@leaf_kernel
+@inner_kernel
 def _tails(law: int, a: float, b: float, c: float, age: float) -> tuple[float, float]:
     """The chances of a shorter and of a longer delay. The smaller keeps its digits."""
     if law == form.LOGNORMAL:
@@ -121,7 +121,7 @@ def age_at(law: int, a: float, b: float, c: float, wanted: float, low: float) ->
     """
     if law == form.WEIBULL:
         return max(a * math.pow(wanted, 1.0 / b), low)
-    high = max(2.0 * low, abs(a), abs(b))
+    high = max(2.0 * low, c if law == form.TRIANGULAR else max(abs(a), b))
     while hazard(law, a, b, c, high) < wanted and high < 1e300:
         low, high = high, 4.0 * high
     under, over = math.log(hazard(law, a, b, c, low) / wanted), math.log(hazard(law, a, b, c, high) / wanted)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel
+from availopt.base.kernels import inner_kernel
 from availopt.engines.simulation.layout import COUNTED, Layout, Records, record
 from availopt.engines.simulation.streams import STEP, Word, mixed, stream_key
 
@@ -24,9 +24,9 @@ RUN = record(
     f8="overhead", i8="status culprit events last_event max_events max_total max_instant_firings", u1="random"
 )
 """`overhead` is the work of an acceleration besides its firings, in events."""
-STATUS = record(u8="draws", u4="running paused ready ringing", u1="dirty watching fired listed looping")
+STATUS = record(u8="draws", u4="running paused ready ringing unmet", u1="dirty watching fired listed looping")
 CLOCK = record(f8="due origin left a b c", i4="position", u4="transition slot")
-ENTRY = record(f8="due", i8="clock")
+ENTRY = record(f8="due", u4="clock")
 
 _CHOICES = stream_key("choices")
 
@@ -81,12 +81,12 @@ def _sums(layout: Layout, values: FloatArray) -> FloatArray:
     return np.where(layout.nodes["mode"] == COUNTED, true, values)
 
 
-def _possibly_enabled(layout: Layout, values: FloatArray) -> IntArray:
-    conditions = layout.conditions
+def _unmet(layout: Layout, values: FloatArray) -> IntArray:
+    """For each transition, among its conditions on nodes that are not crowded."""
+    conditions = layout.readers
     read = values[conditions["node"]]
     unmet = (conditions["low"] <= read) & (read <= conditions["high"])
-    unmet &= layout.nodes["crowded"][conditions["node"]] == 0
-    return np.flatnonzero(np.bincount(conditions["transition"], unmet, len(layout.rules)) == 0)
+    return np.bincount(conditions["transition"][unmet], minlength=len(layout.rules))
 
 
 def new_history(layout: Layout, values: FloatArray) -> History:
@@ -108,20 +108,21 @@ def new_history(layout: Layout, values: FloatArray) -> History:
     h.values[:], h.sums[:] = values, _sums(layout, values)
     h.slots[:] = h.clocks["slot"] = np.arange(clocks)
     h.clocks["position"], h.clocks["transition"] = -1, np.repeat(np.arange(rules), capacities)
-    first = _possibly_enabled(layout, values)
+    h.status["unmet"] = _unmet(layout, values)
+    first = np.flatnonzero(h.status["unmet"] == 0)
     h.dirty[: len(first)], h.status["dirty"][first] = first[::-1], 1
     # A system that starts down has not failed.
     h.head["dirty"], h.head["low_word"], h.head["high_word"], h.head["was_down"] = len(first), nodes, -1, 1
     return h
 
 
-@leaf_kernel
+@inner_kernel
 def copy_memory(source: IntArray, target: IntArray) -> None:
     for at in range(len(source)):
         target[at] = source[at]
 
 
-@leaf_kernel
+@inner_kernel
 def own_word(h: History, t: int) -> Word:
     """The next word of a transition's stream in this history."""
     status = h.status[t]
@@ -130,7 +131,7 @@ def own_word(h: History, t: int) -> Word:
     return mixed(h.head.key + h.layout.rules[t].key + status.draws)
 
 
-@leaf_kernel
+@inner_kernel
 def shared_word(h: History) -> Word:
     """The next word for a choice that belongs to no one transition."""
     h.head.draws += STEP
@@ -138,7 +139,7 @@ def shared_word(h: History) -> Word:
     return mixed(h.head.key + _CHOICES + h.head.draws)
 
 
-@leaf_kernel
+@inner_kernel
 def stop(h: History, status: int, culprit: int) -> None:
     if h.run.status == RUNNING:
         h.run.status, h.run.culprit = status, culprit

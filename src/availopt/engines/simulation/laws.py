@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines import system as form
 from availopt.engines.simulation.streams import STEP, Word, mixed, uniform
 
@@ -32,7 +32,7 @@ _FAR_TAIL = (
 )  # fmt: skip
 
 
-@leaf_kernel
+@inner_kernel
 def _rational(coefficients: tuple[tuple[float, ...], ...], x: float) -> float:
     above = below = 0.0
     for degree in range(8):
@@ -51,7 +51,7 @@ def normal_quantile(p: float) -> float:
     return math.copysign(size, centred)
 
 
-@leaf_kernel
+@inner_kernel
 def normal_below(z: float) -> float:
     return 0.5 * math.erfc(-z * 0.7071067811865476)
 
@@ -99,7 +99,7 @@ def draw_delay(law: int, a: float, b: float, c: float, word: Word) -> float:
     return 1.0 / (1.0 + math.exp(_log_gamma_variate(b, mixed(~word)) - first))
 
 
-@leaf_kernel
+@inner_kernel
 def next_date(period: float, first: float, now: float, fired: bool) -> float:
     """The first calendar date after now. The date 0 counts too, until the transition has fired."""
     if now * SIMULTANEOUS < first or (now == 0.0 and not fired):

@@ -28,7 +28,8 @@ RECOMPUTED, SUMMED, COUNTED = range(3)
 """How a node follows its arguments: anew, by adding their changes, or by counting the true ones."""
 
 _FEW_READERS = 6
-_WHOLE = (op.VARIABLE, op.AND, op.OR, op.NOT, op.LESS, op.AT_MOST, op.EQUAL, op.FLOOR, op.CEIL)
+TRUTHS = (op.AND, op.OR, op.NOT, op.LESS, op.AT_MOST, op.EQUAL)
+_WHOLE = (*TRUTHS, op.VARIABLE, op.FLOOR, op.CEIL)
 
 
 def record(**fields: str) -> np.dtype[Any]:
@@ -41,22 +42,25 @@ RULE = record(
     u4="first_condition first_crowded end_condition first_outcome end_outcome a b c weight valid servers "
     "first_clock capacity",
     i4="priority",
-    u1="law memory",
+    u1="law memory checked",
 )
-CONDITION = record(f8="low high", u4="node tokens transition")
+CONDITION = record(f8="low high", u4="node tokens transition", u1="graded")
 NODE = record(u4="first_parent end_parent first_reader end_reader first_watcher", u1="mode crowded")
 OUTCOME = record(u4="probability first_change end_change first_assignment end_assignment")
-CHANGE = record(f8="amount", u4="variable source")
+CHANGE = record(u4="variable", i4="amount")
+"""In an assignment, `amount` is the node that gives the value."""
 
 
 class Layout(NamedTuple):
     circuit: Circuit
     rules: Records
     conditions: Records
-    """Unmet when the node lies in [low, high]. `tokens` is an input arc's weight, else 0."""
+    """Unmet when the node lies in [low, high]. `tokens` is an input arc's weight, else 0. It is `graded` if a
+    change that leaves it met can still matter, to the number of clocks or to a rate."""
+    readers: Records
+    """The conditions on nodes that are not crowded, by node."""
     nodes: Records
-    links: IntArray
-    """The parents of nodes, and the transitions that read those that are not crowded."""
+    parents: NDArray[np.uint32]
     outcomes: Records
     changes: Records
     resampled: IntArray
@@ -131,39 +135,34 @@ def _modes(circuit: Circuit, live: Sequence[int]) -> IntArray:
 
 def _nodes(
     circuit: Circuit, live: Sequence[int], conditions: Records, crowded: set[int]
-) -> tuple[Records, IntArray]:
+) -> tuple[Records, Records, NDArray[np.uint32]]:
+    """The readers, the nodes and their parents."""
     size = len(circuit.operation)
-    parents: list[list[int]] = [[] for _ in range(size)]
-    readers: list[list[int]] = [[] for _ in range(size)]
-    for node in live:
-        for argument in arguments(circuit, node):
-            parents[argument].append(node)
-    for node, transition in conditions[["node", "transition"]].tolist():
-        readers[node].append(transition)
-    modes = _modes(circuit, live).tolist()
-    rows: list[tuple[int, ...]] = []
-    links: list[int] = []
-    watchers = 0
-    for node in range(size):
-        start, told = len(links), [] if node in crowded else list(dict.fromkeys(readers[node]))
-        links += parents[node] + told
-        middle = start + len(parents[node])
-        rows.append((start, middle, middle, len(links), watchers, modes[node], node in crowded))
-        watchers += len(readers[node]) if node in crowded else 0
-    return np.array(rows, NODE), np.array(links, np.uint32)
+    pairs = sorted((argument, node) for node in live for argument in arguments(circuit, node))
+    children, parents = np.array(pairs, np.uint32).reshape(-1, 2).T
+    nodes = np.zeros(size, NODE)
+    nodes["mode"], nodes["crowded"][list(crowded)] = _modes(circuit, live), 1
+    by_node = conditions[np.argsort(conditions["node"], kind="stable")]
+    is_crowded = nodes["crowded"][by_node["node"]] == 1
+    readers, numbers = by_node[~is_crowded], np.arange(size)
+    for name, owners in (("parent", children), ("reader", readers["node"])):
+        nodes[f"first_{name}"] = np.searchsorted(owners, numbers)
+        nodes[f"end_{name}"] = np.searchsorted(owners, numbers, "right")
+    nodes["first_watcher"] = np.searchsorted(by_node["node"][is_crowded], numbers)
+    return readers, nodes, parents.copy()
 
 
 def _outcomes(transitions: Sequence[Transition]) -> tuple[Records, Records]:
     rows: list[tuple[int, ...]] = []
-    changes: list[tuple[int, int, int]] = []
+    changes: list[tuple[int, int]] = []
     for transition in transitions:
         for outcome in transition.outcomes:
             start = len(changes)
             assigned = dict(outcome.assign)
             moved = form.net_changes(transition, outcome)
-            changes += [(amount, variable, 0) for variable, amount in moved if variable not in assigned]
+            changes += [(variable, amount) for variable, amount in moved if variable not in assigned]
             middle = len(changes)
-            changes += [(0, variable, source) for variable, source in assigned.items()]
+            changes += assigned.items()
             rows.append((outcome.probability, start, middle, middle, len(changes)))
     return np.array(rows, OUTCOME), np.array(changes, CHANGE)
 
@@ -206,12 +205,15 @@ def lay_out(system: TransitionSystem) -> Layout:
     namesakes: Counter[str] = Counter()
     for position, (t, own) in enumerate(zip(transitions, needs, strict=True)):
         start, private = len(conditions), sum(condition.node not in crowded for condition in own)
-        conditions += [(*item, position) for item in sorted(own, key=lambda item: item.node in crowded)]
+        conditions += [
+            (*item, position, item.low > item.high or (item.tokens > 0 and _servers(t) > 1))
+            for item in sorted(own, key=lambda item: item.node in crowded)
+        ]
         namesakes[t.name] += 1
         rules.append((
             stream_key(t.name, namesakes[t.name]), start, start + private, len(conditions), outcome,
             outcome + len(t.outcomes), *(*t.law_args, 0, 0, 0)[:3], t.weight, t.valid, _servers(t), 0, 0,
-            t.priority, t.law, memory_of(t),
+            t.priority, t.law, memory_of(t), not (circuit.constants[t.valid] and circuit.constants[t.weight]),
         ))  # fmt: skip
         outcome += len(t.outcomes)
     roots = [system.down, system.lost, *system.observers.values(), *readers]

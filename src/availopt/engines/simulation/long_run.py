@@ -14,7 +14,7 @@ import numpy as np
 from availopt.engines import system as form
 from availopt.engines.simulation.history import History
 from availopt.engines.simulation.tally import DOWN_TIME, Tally
-from availopt.engines.simulation.trial import LongHistoryError, Trial
+from availopt.engines.simulation.trial import LongHistoryError, Played, Trial
 
 _PROBES = 4
 _FEWEST_EVENTS = 200
@@ -28,7 +28,7 @@ class Length(NamedTuple):
     longest: float
     """Beyond it a history costs too much."""
     too_slow: str = ""
-    """A transition whose delay does not fit in the warm-up."""
+    """A transition whose delay does not fit in the warm-up, or a variable that has not settled by then."""
 
 
 def affordable_events(trial: Trial) -> int:
@@ -54,13 +54,31 @@ def _slowest_clock(h: History) -> tuple[float, int]:
     return float(delays.max()), int(clocks["transition"][delays.argmax()])
 
 
+def _probes(trial: Trial, hours: float) -> list[Played]:
+    tally, most = bare_tally(trial, hours), 40 * affordable_events(trial)
+    return [trial.play(tally, range(number, number + 1), max_events=most) for number in range(_PROBES)]
+
+
+def _marching(trial: Trial, hours: float, probes: list[Played]) -> str:
+    """A variable that has gone further one way since the warm-up than chance explains, like a stock that
+    runs out by many quick steps."""
+    variables = trial.prepared.influential
+    early, late = (
+        np.array([probe.history.values[variables] for probe in own])
+        for own in (_probes(trial, hours / 4), probes)
+    )
+    gaps = np.maximum(late.min(axis=0) - early.max(axis=0), early.min(axis=0) - late.max(axis=0))
+    moving = variables[gaps > np.maximum(np.ptp(early, axis=0), np.ptp(late, axis=0)) + 2]
+    return trial.system.variables[moving[0]] if len(moving) else ""
+
+
 def history_length(trial: Trial) -> Length:
-    """Long enough for its slowest clock and for some hundreds of firings, if that can be afforded."""
+    """Long enough for its slowest clock, for some hundreds of firings and for the marking to settle, if that
+    can be afforded."""
     trial, affordable, hours, longest = trial.fresh("length"), affordable_events(trial), 1e-3, math.inf
     while True:
         try:
-            tally = bare_tally(trial, hours)
-            probes = [trial.play(tally, range(n, n + 1), max_events=40 * affordable) for n in range(_PROBES)]
+            probes = _probes(trial, hours)
         except LongHistoryError:
             if hours < 1e-30:
                 raise
@@ -68,14 +86,14 @@ def history_length(trial: Trial) -> Length:
             continue
         events = sum(probe.events for probe in probes) / _PROBES
         delay, slowest = max(_slowest_clock(probe.history) for probe in probes)
-        wanted = _DELAYS * delay
-        if slowest >= 0:
-            wanted = max(wanted, hours * _FEWEST_EVENTS / events)
+        wanted = max(_DELAYS * delay, hours * _FEWEST_EVENTS / events if slowest >= 0 else 0)
         limit = min(hours * affordable / events, longest, 1e30)
+        marching = _marching(trial, hours, probes) if min(wanted, limit) <= 1.5 * hours else ""
+        wanted = max(wanted, 4 * hours if marching else 0)
         if min(wanted, limit) <= 1.5 * hours:
             hours = max(hours, min(wanted, limit))
-            too_slow = trial.system.transitions[slowest].name if slowest >= 0 and 4 * delay > hours else ""
-            return Length(hours, max(hours, min(8 * limit, longest)), too_slow)
+            slow = trial.system.transitions[slowest].name if slowest >= 0 and 4 * delay > hours else marching
+            return Length(hours, max(hours, min(8 * limit, longest)), slow)
         hours = min(wanted, limit, max(64 * hours, delay / 4 if events < 8 else 0))
 
 

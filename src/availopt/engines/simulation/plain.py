@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.simulation.census import Census, take_census
 from availopt.engines.simulation.firing import (
     fire,
@@ -21,7 +21,7 @@ from availopt.engines.simulation.streams import Word
 from availopt.engines.simulation.tally import Tally, count_firing, dwell
 
 
-@loop_kernel
+@inner_kernel
 def play(h: History, tally: Tally, census: Census, cells: FloatArray, weight: float, pause: float) -> bool:
     """Take a history to its end or, returning true, to the first stay that begins at `pause` or later."""
     while True:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from availopt.base.arrays import FloatArray, IntArray
 from availopt.engines.simulation.census import new_table
 from availopt.engines.simulation.history import TOO_LONG, History
-from availopt.engines.simulation.layout import cone, quantities
+from availopt.engines.simulation.layout import TRUTHS, cone
 from availopt.engines.simulation.long_run import bare_tally
+from availopt.engines.simulation.nearness import MOST_STEPS, Nearness
 from availopt.engines.simulation.readings import Target
 from availopt.engines.simulation.regions import PASSING, Logbook, Regions
 from availopt.engines.simulation.sketch import Outlook, Sketch
@@ -18,7 +20,9 @@ from availopt.engines.simulation.splitting import Plan, Splitting
 from availopt.engines.simulation.trial import NO_CENSUS, Trial
 from availopt.engines.system import TransitionSystem
 
-_MARKINGS, _LEVELS = 768, 256
+_MARKINGS, _LEVELS = 768, 384
+_EXPOSURES = 500_000
+"""A model with many transitions has room for fewer markings."""
 _ROUNDS = 200
 _ROUND_EVENTS, _SCOUTING_EVENTS = 150_000, 3_000_000
 _TRIALS = 1500
@@ -26,8 +30,11 @@ _TRIALS = 1500
 _NEGLIGIBLE = 0.02
 """What is rarer than this share of the rare event itself cannot add much to it."""
 RAREST = 1e-120
-_LEVEL = 3.0
-"""The width of a level, in natural logarithms of rarity."""
+SPANS = 8
+"""The equal spans into which a sketch cuts the horizon."""
+_NOT_NEAR = Nearness(
+    np.zeros(0, np.int32), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 2)), np.zeros(0)
+)
 
 
 class Scouted(NamedTuple):
@@ -35,45 +42,43 @@ class Scouted(NamedTuple):
     sketch: Sketch
     outlook: Outlook
     """Up to the horizon."""
+    chance: float
+    """Roughly that of the rare event, on average up to the horizon."""
     events: int
 
-    @property
-    def chance(self) -> float:
-        """Roughly that of the rare event."""
-        return float(self.outlook.occupancy[self.sketch.sought].sum())
+
+def _chance(sketch: Sketch, horizon: float) -> float:
+    span, values, total = Outlook(sketch, horizon / SPANS), sketch.sought.astype(float), 0.0
+    for _ in range(SPANS):
+        values = span.earlier(values)
+        total += values[-1]
+    return float(total) / SPANS
 
 
 def exponents(multiplicities: FloatArray) -> IntArray:
     return np.rint(np.log2(np.clip(multiplicities, 1, 1e6 / RAREST))).astype(np.int16)
 
 
-def plan_of(scouted: Scouted, ends: FloatArray, stays: FloatArray, options: FloatArray) -> Plan:
+def plan_of(scouted: Scouted, ends: FloatArray, stays: FloatArray, options: Iterable[FloatArray]) -> Plan:
     """From multiplicities by period, for the regions of the sketch. Others keep what they come with."""
     regions, sketch = scouted.regions, scouted.sketch
     known, rows = len(sketch.kinds) - 1, int(regions.table[-1, 1]) + 2
     by_region = np.full((len(ends), rows), -1, np.int16)
-    by_option = np.zeros((len(ends), rows, options.shape[2]), np.int16)
+    by_option = np.zeros((len(ends), rows, sketch.exposures.shape[1]), np.int16)
     kept = (sketch.stays == 0) | (sketch.sought & sketch.absorbing)
     by_region[:, :known] = np.where(kept, -1, exponents(stays))[:, :known]
-    by_option[:, :known] = exponents(options[:, :known])
+    for period, own in enumerate(options):
+        by_option[period, :known] = exponents(own[:known])
     return Plan(regions, ends, by_region, by_option)
 
 
 def even_effort(scouted: Scouted, rarest: float) -> tuple[FloatArray, FloatArray]:
-    """The multiplicities at which a history visits each region once, and takes each option once."""
-    takings, visits = scouted.outlook.takings, scouted.outlook.visits
-    return 1 / np.maximum(visits, rarest), np.where(takings > 0, 1 / np.maximum(takings, rarest), 0)
-
-
-def _influential(system: TransitionSystem, target: int) -> IntArray:
-    """The variables that something reads. A mere counter would make every marking new."""
-    roots = [target]
-    for transition in system.transitions:
-        roots += [transition.guard, *quantities(transition)]
-        roots += [variable for variable, _ in (*transition.inputs, *transition.inhibitors)]
-    return np.array(
-        sorted(node for node in cone(system.circuit, roots) if node < len(system.variables)), np.int32
+    """The multiplicities at which a history visits each region once, and takes each open option once."""
+    openness = scouted.sketch.openness
+    if_open = np.divide(
+        scouted.outlook.takings, openness, out=np.full(openness.shape, np.inf), where=openness > 0
     )
+    return 1 / np.maximum(scouted.outlook.visits, rarest), 1 / np.maximum(if_open, rarest)
 
 
 class _Scout:
@@ -83,8 +88,9 @@ class _Scout:
         options = len(layout.rules) + len(layout.outcomes)
         self.log = Logbook(
             np.zeros(rows, np.int32),
-            np.zeros((rows, 0 if len(regions.rarities) else len(regions.variables))),
+            np.zeros((rows, 0 if len(regions.near.nodes) else len(regions.variables))),
             np.zeros(rows),
+            np.zeros((rows, options)),
             np.zeros((rows, options)),
             np.zeros((_ROUND_EVENTS, 3), np.int32),
         )
@@ -115,7 +121,7 @@ class _Scout:
             return int(h.run["events"]) + histories
 
         self.events += self._trial.attempt(
-            work, restore=(*self.log[:4], self.log.moves[-1], self._regions.table)
+            work, restore=(*self.log[:-1], self.log.moves[-1], self._regions.table)
         )
         self._histories += histories
         rows, options = self.log.exposures.shape
@@ -135,20 +141,24 @@ class _Scout:
         shares = self._counts / np.bincount(ways, self._counts)[ways]
         placed = (sources != rows - 2) & (targets != rows - 2)
         kept = [*range(known), rows - 1]
+        openness = log.offers[kept] / np.maximum(log.offers[kept].max(axis=1, keepdims=True), RAREST)
         log.kinds[-1], log.exposures[-1, 0] = PASSING, 1
         return Sketch(
-            log.kinds[kept], log.stays[kept], log.exposures[kept], np.minimum(sources[placed], known),
-            taken[placed], targets[placed], shares[placed], self._absorbing,
+            log.kinds[kept], log.stays[kept], log.exposures[kept], openness,
+            np.minimum(sources[placed], known), taken[placed], targets[placed], shares[placed],
+            self._absorbing,
         )  # fmt: skip
 
     def _found(self) -> Scouted:
         sketch = self._sketch()
-        return Scouted(self._regions, sketch, Outlook(sketch, self._horizon), self.events)
+        outlook, chance = Outlook(sketch, self._horizon), _chance(sketch, self._horizon)
+        return Scouted(self._regions, sketch, outlook, chance, self.events)
 
     def explore(self) -> Scouted:
         """Until a whole round has found no untried option that may matter."""
         self._round(2)
         histories, effort, settled = int(np.clip(4 * _TRIALS / self.events, 2, 200)), 1.0, False
+        known = 0
         for _ in range(_ROUNDS):
             found = self._found()
             rarest = max(_NEGLIGIBLE * found.chance, RAREST)
@@ -156,8 +166,10 @@ class _Scout:
                 found.outlook.takings,
                 found.sketch.mean_by_option(np.ones(len(found.sketch.kinds))),
             )
-            done = not ((takings > rarest) & (tried == 0)).any()
-            overflown = self.is_full and not len(self._regions.rarities)
+            by_levels = len(self._regions.near.nodes) > 0
+            # A level holds so many markings that some option in it is always new.
+            done = len(tried) <= 1.05 * known if by_levels else not ((takings > rarest) & (tried == 0)).any()
+            known, overflown = len(tried), self.is_full and not by_levels
             if (
                 (done and settled and (found.chance or effort > 30))
                 or overflown
@@ -167,30 +179,41 @@ class _Scout:
             settled, effort = done, effort * (4 if done and not found.chance else 1)
             stays, options = even_effort(found, rarest)
             stays *= effort * max(8, _TRIALS / len(stays)) / histories
-            options *= effort * max(3, _TRIALS / max((takings > rarest).sum(), 1)) / histories
+            options *= (
+                effort * max(12 if by_levels else 3, _TRIALS / max((takings > rarest).sum(), 1)) / histories
+            )
             self._plan = plan_of(found, self._plan.ends, stays[None], options[None])
             self._round(round(histories * effort**0.5))
         return found
 
 
-def _by_levels(found: Scouted, markings: FloatArray) -> Regions:
-    """A variable's rarity is minus the logarithm of the time that it spends off its usual value."""
+def _by_levels(found: Scouted, markings: FloatArray, system: TransitionSystem) -> Regions:
+    """The markings that were met tell what is usual for each variable, and how often it is otherwise."""
+    regions, circuit = found.regions, system.circuit
     occupancy = found.outlook.occupancy[:-1] * (found.sketch.kinds[:-1] != PASSING)
     markings = markings[: len(occupancy)]
-    usual = markings[occupancy.argmax()]
-    away = (occupancy[:, None] * (markings != usual)).sum(axis=0) / max(occupancy.sum(), RAREST)
-    rarities = -np.log(np.clip(away, away[away > 0].min(initial=0.01), 0.5)) / _LEVEL
-    return found.regions._replace(usual=usual.copy(), rarities=rarities, table=new_table(_LEVELS))
+    usual, away, ceilings = np.zeros((3, len(circuit.operation)))
+    usual[regions.variables] = markings[occupancy.argmax()]
+    shares = (occupancy[:, None] * (markings != usual[regions.variables])).sum(axis=0) / max(
+        occupancy.sum(), RAREST
+    )
+    away[regions.variables] = np.clip(shares, shares[shares > 0].min(initial=0.01), 0.5)
+    ceilings[:] = np.where(np.isin(circuit.operation, TRUTHS), 1, np.inf)
+    ceilings[regions.variables] = np.where(markings.max(axis=0) > 1, np.inf, 1)
+    nodes = np.array(sorted({regions.target, *cone(circuit, [regions.target])}), np.int32)
+    near = Nearness(nodes, usual, away, ceilings, np.zeros((len(usual), 2)), np.zeros(MOST_STEPS + 1))
+    return regions._replace(near=near, table=new_table(_LEVELS))
 
 
 def scout(trial: Trial, target: Target, horizon: float) -> Scouted:
-    variables, absorbing = _influential(trial.system, target.node), target.kind == "loss"
-    regions = Regions(target.node, variables, np.zeros(0), np.zeros(0), new_table(_MARKINGS))
+    variables, absorbing = trial.prepared.influential, target.kind == "loss"
+    room = int(np.clip(_EXPOSURES / (1 + 2 * len(trial.system.transitions)), 64, _MARKINGS))
+    regions = Regions(target.node, variables, _NOT_NEAR, new_table(room))
     first = _Scout(trial.fresh("markings"), regions, horizon, absorbing)
     found = first.explore()
     if not first.is_full:
         return found
     by_levels = _Scout(
-        trial.fresh("levels"), _by_levels(found, first.log.markings), horizon, absorbing
+        trial.fresh("levels"), _by_levels(found, first.log.markings, trial.system), horizon, absorbing
     ).explore()
     return by_levels._replace(events=found.events + by_levels.events)

@@ -1,7 +1,7 @@
 """A small Markov chain on regions, fitted to a pilot run. It steers the splitting, and never gives a figure.
 
-Its horizon is exponential. That takes one linear system for each, and its long tail keeps a plan from
-neglecting what happens early when the true laws are not exponential.
+It goes through time in spans of exponential length. Each takes one linear system however stiff the chain, and
+their long tails keep a plan from neglecting what happens early when the true laws are not exponential.
 """
 
 from __future__ import annotations
@@ -51,6 +51,8 @@ class Sketch:
     kinds: IntArray
     stays: FloatArray
     exposures: FloatArray
+    openness: FloatArray
+    """By region and option: the share of the visits in which it is open."""
     sources: IntArray
     options: IntArray
     targets: IntArray
@@ -117,8 +119,8 @@ class Outlook:
         """The expected number of times that the rare event begins."""
         return float((self.visits * self._entering).sum())
 
-    def importance(self, by_entries: bool) -> FloatArray:
-        """From each region, the chance to be in the rare event at the horizon, or the times it will begin."""
-        values: FloatArray = self._entering.copy() if by_entries else self._ending * self._sketch.sought
+    def earlier(self, later: FloatArray, entries: bool = False) -> FloatArray:
+        """From each region, the mean of some values at the horizon, and of the `entries` on the way."""
+        values: FloatArray = self._ending * later + self._entering * entries
         _substitute(self._factors, values)
-        return values + self._sketch.sought * by_entries
+        return values

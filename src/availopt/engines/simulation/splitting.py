@@ -13,12 +13,13 @@ The estimate is unbiased whatever the plan; a poor one only wastes work.
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.simulation.ageing import (
     branch_off,
     date_after,
@@ -54,7 +55,12 @@ _BRANCH = record(
 _GOES_ON, _FORKS, _ENDS = range(3)
 
 NO_LOG = Logbook(
-    np.zeros(0, np.int32), np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 3), np.int32)
+    np.zeros(0, np.int32),
+    np.zeros((0, 0)),
+    np.zeros(0),
+    np.zeros((0, 0)),
+    np.zeros((0, 0)),
+    np.zeros((0, 3), np.int32),
 )
 
 
@@ -73,12 +79,12 @@ class Plan(NamedTuple):
 _POWERS = 2.0 ** np.arange(1024)
 
 
-@leaf_kernel
+@inner_kernel
 def _multiplicity(plan: Plan, branch: Any, option: int) -> float:
     return float(max(_POWERS[plan.options[branch.period, branch.region, option]], branch.multiplicity))
 
 
-@leaf_kernel
+@inner_kernel
 def _take(plan: Plan, branch: Any, option: int, transitions: int) -> None:
     branch.multiplicity, branch.option, branch.progress = _multiplicity(plan, branch, option), option, 0.0
     if option < transitions:
@@ -87,14 +93,14 @@ def _take(plan: Plan, branch: Any, option: int, transitions: int) -> None:
         branch.outcome = option - transitions
 
 
-@leaf_kernel
+@inner_kernel
 def _copy(branch: Any, child: Any, rank: float) -> None:
     child.multiplicity, child.rank, child.next_rank = branch.multiplicity, rank, math.inf
     child.period, child.region, child.option = branch.period, branch.region, -1
     child.chosen, child.outcome, child.progress = branch.chosen, -1, 0.0
 
 
-@leaf_kernel
+@inner_kernel
 def _fork(h: History, plan: Plan, branch: Any, child: Any, option: int) -> int:
     gap = _multiplicity(plan, branch, option) - branch.multiplicity
     _copy(branch, child, branch.multiplicity + gap * uniform(shared_word(h)))
@@ -102,22 +108,23 @@ def _fork(h: History, plan: Plan, branch: Any, child: Any, option: int) -> int:
     return _FORKS
 
 
-@leaf_kernel
+@inner_kernel
 def _hazard_to_fork(h: History, plan: Plan, branch: Any, option: int) -> float:
     """How much of an option's own hazard goes by before the next branch takes it."""
     excess = _multiplicity(plan, branch, option) / branch.multiplicity - 1.0
     return -math.log(uniform(shared_word(h))) / excess if excess else math.inf
 
 
-@leaf_kernel
+@inner_kernel
 def _enter(h: History, plan: Plan, log: Logbook, branch: Any, about_to: int) -> None:
     if branch.option >= 0:
-        region = region_of(plan.regions, log, h.values, about_to)
+        region = region_of(plan.regions, log, h.layout.circuit, h.values, about_to)
         note_move(log, branch.region, branch.option, region)
         branch.region, branch.option = region, -1
+        h.run.overhead += (len(plan.regions.near.nodes) + len(plan.regions.variables) / 8) / 16
 
 
-@leaf_kernel
+@inner_kernel
 def _choose(h: History, plan: Plan, log: Logbook, branch: Any, child: Any, count: int) -> int:
     """Among `count` transitions in conflict or, with none, among the outcomes of the chosen one."""
     layout, transitions = h.layout, len(h.layout.rules)
@@ -134,6 +141,7 @@ def _choose(h: History, plan: Plan, log: Logbook, branch: Any, child: Any, count
             chance = h.values[layout.outcomes[option - transitions].probability]
         if len(log.kinds) and branch.progress == 0.0:
             log.exposures[branch.region, option] += chance
+            log.offers[branch.region, option] += 1.0
         progress = branch.progress + _hazard_to_fork(h, plan, branch, option) / chance
         if chance > 0.0 and progress < soonest:
             first, soonest = option, progress
@@ -145,7 +153,7 @@ def _choose(h: History, plan: Plan, log: Logbook, branch: Any, child: Any, count
     return _GOES_ON
 
 
-@leaf_kernel
+@inner_kernel
 def _first_fork(h: History, plan: Plan, branch: Any, until: float) -> tuple[int, float]:
     """The clock that a new branch rings first before a date, or -1, and when."""
     first = index(-1)
@@ -164,16 +172,17 @@ def _first_fork(h: History, plan: Plan, branch: Any, until: float) -> tuple[int,
     return first, until
 
 
-@leaf_kernel
+@inner_kernel
 def _note_stay(h: History, log: Logbook, region: int, until: float) -> None:
     log.stays[region] += until - h.head.now
     for at in range(len(h.clocks)):
         if is_random(h, at):
             clock = h.clocks[at]
             log.exposures[region, clock.transition] += hazard_between(law_of(h, at), clock, h.head.now, until)
+            log.offers[region, clock.transition] += 1.0 / h.status[clock.transition].running
 
 
-@leaf_kernel
+@inner_kernel
 def _rescale(h: History, plan: Plan, branch: Any, child: Any) -> int:
     exponent = plan.stays[branch.period, branch.region]
     if exponent >= 0:
@@ -192,7 +201,7 @@ def _rescale(h: History, plan: Plan, branch: Any, child: Any) -> int:
     return _GOES_ON
 
 
-@leaf_kernel
+@inner_kernel
 def _stay(
     h: History, plan: Plan, log: Logbook, tally: Tally, cells: FloatArray, branch: Any, child: Any, due: float
 ) -> int:
@@ -219,7 +228,7 @@ def _stay(
     return _GOES_ON
 
 
-@leaf_kernel
+@inner_kernel
 def _is_uneven(h: History, count: int) -> bool:
     uneven = False
     for at in range(1, count):
@@ -229,7 +238,7 @@ def _is_uneven(h: History, count: int) -> bool:
     return uneven
 
 
-@leaf_kernel
+@inner_kernel
 def _leave(h: History, plan: Plan, log: Logbook, branch: Any, t: int) -> None:
     """End a stay by the transition that is due. No branch was made to ring a clock that has a set date."""
     if is_random(h, index(h.status[t].ringing)):
@@ -240,7 +249,7 @@ def _leave(h: History, plan: Plan, log: Logbook, branch: Any, t: int) -> None:
             log.exposures[branch.region, t] += 1.0
 
 
-@leaf_kernel
+@inner_kernel
 def _step(
     h: History, plan: Plan, log: Logbook, tally: Tally, cells: FloatArray, branch: Any, child: Any
 ) -> int:
@@ -269,7 +278,7 @@ def _step(
     return _GOES_ON
 
 
-@leaf_kernel
+@inner_kernel
 def _start_branch(h: History) -> None:
     branch_off(h)
     for at in range(len(h.clocks)):
@@ -306,7 +315,8 @@ def _run_split(
                     copy_memory(saved[depth], h.memory)
 
 
-class Splitting(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Splitting:
     """A kernel like `run_plain`. It counts no firings and takes no census."""
 
     plan: Plan
@@ -325,6 +335,7 @@ class Splitting(NamedTuple):
         # A branch ranks above the multiplicity that its parent had, so each depth at least doubles it.
         depth = int(max(self.plan.stays.max(), self.plan.options.max())) + 2
         saved = np.empty((depth, len(start)), np.int64)
-        _run_split(
-            h, start, key, first, tally, cells, self.plan, self.log, np.zeros(depth + 1, _BRANCH), saved
-        )
+        near = self.plan.regions.near
+        near = near._replace(chances=near.chances.copy(), steps=near.steps.copy())
+        plan = self.plan._replace(regions=self.plan.regions._replace(near=near))
+        _run_split(h, start, key, first, tally, cells, plan, self.log, np.zeros(depth + 1, _BRANCH), saved)

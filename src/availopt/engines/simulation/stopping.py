@@ -25,7 +25,7 @@ DEFAULT_EVENTS = 30_000_000
 """The work at which a model that asks for neither histories nor a precision stops short of the default."""
 _BLIND_EVENTS = 30_000_000
 """The work after which a pilot that has seen nothing gives up."""
-_FEWEST = 200
+_FEWEST = 50
 _SETTLED = 1 / 50
 """The dominance below which a variance is known well enough to plan with."""
 
@@ -58,7 +58,7 @@ class Goal:
             return min(self.count, max(2, int(EVENTS.value / events_each)))
         if self.precision is not None:
             return max(2, int(EVENTS.value / events_each))
-        usual = max(_FEWEST // 4, DEFAULT_EVENTS * self.effort / events_each)
+        usual = max(_FEWEST, DEFAULT_EVENTS * self.effort / events_each)
         return max(2, int(min(usual, EVENTS.value / events_each)))
 
     def reached(self, estimate: Estimate, reading: Reading) -> float:
@@ -83,9 +83,14 @@ def _needed(goal: Goal, estimate: Estimate, reading: Reading, histories: int) ->
     return histories * excess**2 * (1.05 + 2.5 * math.sqrt(evidence.dominance))
 
 
+def _fewest(sample: Sample) -> int:
+    """A history of many events is itself an average, so fewer of them make a normal mean."""
+    return int(min(max(2_000_000 * sample.histories / sample.events, _FEWEST), 4 * _FEWEST))
+
+
 def _planned(pilot: Sample, readings: Sequence[Reading], goal: Goal, patience: int) -> int:
     pilot.grow(min(FIRST_BLOCK, goal.ceiling(1)))
-    size = min(_FEWEST // 2, max(pilot.histories, goal.ceiling(pilot.events / pilot.histories) // 4))
+    size = min(_fewest(pilot) // 2, max(pilot.histories, goal.ceiling(pilot.events / pilot.histories) // 4))
     while True:
         pilot.grow(size)
         each = pilot.estimates().each
@@ -96,7 +101,7 @@ def _planned(pilot: Sample, readings: Sequence[Reading], goal: Goal, patience: i
         if not unsure or blind or 4 * size > ceiling:
             # What has not been seen gets as long again, and no more: it may well be impossible.
             counts = [2 * size if math.isinf(need) else need for need in needs]
-            return math.ceil(min(max(_FEWEST, *counts), ceiling))
+            return math.ceil(min(max(_fewest(pilot), *counts), ceiling))
         size = min(size * (4 if any(map(math.isinf, unsure)) else 2), ceiling // 2)
 
 

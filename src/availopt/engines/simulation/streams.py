@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from availopt.base.kernels import leaf_kernel
+from availopt.base.kernels import inner_kernel
 
 Word = Any
 """An unsigned integer of 64 bits."""
@@ -27,14 +27,14 @@ def stream_key(*parts: object) -> Word:
     return np.uint64(int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), "little"))
 
 
-@leaf_kernel
+@inner_kernel
 def mixed(word: Word) -> Word:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
-@leaf_kernel
+@inner_kernel
 def uniform(word: Word) -> float:
     """Strictly between 0 and 1."""
     fraction: float = (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import leaf_kernel
+from availopt.base.kernels import inner_kernel
 from availopt.engines.simulation.history import History
 from availopt.engines.simulation.laws import SIMULTANEOUS
 
@@ -33,7 +33,7 @@ class Tally(NamedTuple):
     """Whether a history ends at its first loss."""
 
 
-@leaf_kernel
+@inner_kernel
 def dwell(h: History, tally: Tally, cells: FloatArray, until: float, weight: float) -> bool:
     """Record a stay in the present marking, up to a date. Say whether the history goes on."""
     head, values = h.head, h.values
@@ -67,7 +67,7 @@ def dwell(h: History, tally: Tally, cells: FloatArray, until: float, weight: flo
         cell, since = np.uint64(head.cell), max(since, time)
 
 
-@leaf_kernel
+@inner_kernel
 def count_firing(h: History, tally: Tally, cells: FloatArray, t: int, weight: float) -> None:
     if tally.channels[t]:
         cells[np.uint64(h.head.cell), tally.channels[t]] += weight / h.head.stretch

@@ -16,7 +16,7 @@ from availopt.base.parallel import Workers
 from availopt.engines.simulation import history as stops
 from availopt.engines.simulation.census import Census, new_census
 from availopt.engines.simulation.history import History, new_history
-from availopt.engines.simulation.layout import lay_out, with_capacities
+from availopt.engines.simulation.layout import cone, lay_out, quantities, with_capacities
 from availopt.engines.simulation.plain import run_plain
 from availopt.engines.simulation.streams import Word, stream_key
 from availopt.engines.simulation.tally import Tally
@@ -43,6 +43,16 @@ class Prepared:
         self.layout = lay_out(system)
         """Replaced when a transition needs more clocks, which changes no result."""
         self.cache: dict[str, Any] = {}
+
+    @cached_property
+    def influential(self) -> IntArray:
+        """The variables that something reads, so not the mere counters."""
+        system = self.system
+        roots = [system.down, system.lost, *system.observers.values()]
+        for transition in system.transitions:
+            roots += [transition.guard, *quantities(transition)]
+            roots += [variable for variable, _ in (*transition.inputs, *transition.inhibitors)]
+        return np.array(sorted(n for n in cone(system.circuit, roots) if n < len(system.variables)), np.int32)
 
 
 class Played(NamedTuple):
