@@ -9,7 +9,7 @@ import availopt as ao
 from availopt.formats.source import key_lines
 
 CASES = Path(__file__).parents[1] / "cases"
-ACCENTED = 'title = "Étude"\n[parameters]\ndurée = "2 d"  # élément = 1\n[outputs]\n"coût" = "durée * 2"\n'
+ACCENTED = 'title = "Étude"\n[parameters]\ndurée\xa0= "2 d"  # élément = 1\n[outputs]\n"coût" = "durée * 2"\n'
 
 
 def test_every_key_has_its_line():

@@ -240,11 +240,13 @@ class Study:
         *,
         target: float | str | None = None,
         budget: float | str | None = None,
+        seed: int = 0,
     ) -> Stock:
         """The stock that [spares] asks for. A `target` or a `budget` replaces its goal."""
         from availopt.spares.sizing import size_spares
 
-        return size_spares(self._study.with_values(design or {}), Settings(), target=target, budget=budget)
+        study = self._study.with_values(design or {})
+        return size_spares(study, Settings.checked(seed), target=target, budget=budget)
 
     def run(
         self,

@@ -13,11 +13,11 @@ from availopt.expressions.parser import NESTING
 from availopt.formats.source import key_lines
 from availopt.formats.text import read_text
 
-# Strings and comments are passed over; what is left to match is a bare word with a letter outside ASCII.
+# Both pass over strings and comments. One then finds no-break spaces, and the other accented bare keys.
+_PASSED = r'''"""(?:[^"\\]|\\.|"(?!""))*"{3,5}|'{3}.*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
+_ODD_SPACE = re.compile(_PASSED + r"|([^\S\x00-\x7f])", re.DOTALL)
 _ACCENTED = re.compile(
-    r'''"""(?:[^"\\]|\\.|"(?!""))*"{3,5}|'{3}.*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
-    r"|(?<![\w-])([A-Za-z0-9_-]*[^\W\x00-\x7f][\w-]*)(?=[ \t]*[=.\]])",
-    re.DOTALL,
+    _PASSED + r"|(?<![\w-])([A-Za-z0-9_-]*[^\W\x00-\x7f][\w-]*)(?=[ \t]*[=.\]])", re.DOTALL
 )
 _ADVICE = {
     "Expected newline or end of document": ' An expression or a value with a unit goes in quotes: "10 y".',
@@ -32,7 +32,8 @@ def read_toml(path: Path) -> tuple[dict[str, Any], dict[Key, int]]:
     """The document, and the line of each key. Accented names need no quotes."""
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        text = _ACCENTED.sub(lambda m: f'"{m[1]}"' if m[1] else m[0], unicodedata.normalize("NFC", text))
+        text = _ODD_SPACE.sub(lambda m: " " if m[1] else m[0], unicodedata.normalize("NFC", text))
+        text = _ACCENTED.sub(lambda m: f'"{m[1]}"' if m[1] else m[0], text)
     try:
         document = tomllib.loads(text)
         NESTING.check(_depth(document), file=str(path))
