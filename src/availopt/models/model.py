@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -14,8 +14,13 @@ from availopt.base.diagram import Diagram
 from availopt.base.errors import InputError, Key
 from availopt.base.sheets import Sheet
 from availopt.engines.questions import MEASURES, Fault, Figure, Question, Settings, Signature
-from availopt.expressions.tree import Index, Node, Text
+from availopt.expressions.laws import LAWS
+from availopt.expressions.tree import Call, Index, Node, Text, walk
 from availopt.models.fields import Keys
+
+Calendar = Literal["none", "dates", "cycle"]
+"""Whether a model can change at set dates, and whether it keeps to a cycle for ever. Two cycles stay in step,
+so the long run of their combination is not the combination of their long runs."""
 
 
 class Scope(ABC):
@@ -140,6 +145,16 @@ class Model(Keys, ABC):
     def used_models(self) -> Iterator[tuple[Key, str]]:
         """Models that it names in keys that are not expressions."""
         return iter(())
+
+    def laws(self) -> set[str]:
+        """The names of the laws that it uses."""
+        nodes = (node for _, formula in self.formulas() for node in walk(formula.tree))
+        return {node.function for node in nodes if isinstance(node, Call) and not node.model} & set(LAWS)
+
+    def calendar(self) -> Calendar:
+        """What a tree must know to combine it with others. When in doubt, a formalism says "cycle"."""
+        laws = self.laws()
+        return "cycle" if "periodic" in laws else "dates" if "fixed" in laws else "none"
 
     def facts(self) -> Mapping[str, Any]:
         """What every result must say of it, such as a setting that changes its figures."""

@@ -12,7 +12,7 @@ from availopt.expressions.laws import law_branches, read_law
 from availopt.expressions.tree import Call, Node
 from availopt.models.fields import Delay, Formula, OwnFormula
 from availopt.models.lowering import Lowering
-from availopt.models.model import Solver
+from availopt.models.model import Calendar, Solver
 from availopt.models.state import StateModel
 
 _IDLE_KEYS = {
@@ -66,6 +66,9 @@ class Replacement(StateModel):
         for key in _IDLE_KEYS.get(self.policy, ("inspection_cost",)):
             if key in self.model_fields_set:
                 yield InputError(f"the policy '{self.policy}' has no use for this key.", (key,))
+
+    def calendar(self) -> Calendar:
+        return "cycle" if self.policy in ("block", "minimal_repair", "inspection") else "dates"
 
     def own_names(self) -> Collection[str]:
         return ("units_working", "units_failed", "units_waiting", "crews_busy", "stopped")
