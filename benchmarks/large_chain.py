@@ -44,18 +44,19 @@ def storms(count):
 
     lines = ["ctmc", "module ring", *(f"{name} : bool init true;" for name, *_ in units(count))]
     for name, before, rate, repair in units(count):
-        lines.append(f"[] {name} -> ({before} ? {rate:.20f} : {3 * rate:.20f}) : ({name}' = false);")
-        lines.append(f"[] !{name} -> 1 / {repair} : ({name}' = true);")
+        lines.append(f"<> {name} -> ({before} ? {rate:.20f} : {3 * rate:.20f}) : ({name}' = false);")
+        lines.append(f"<> !{name} -> 1 / {repair} : ({name}' = true);")
     failed = " + ".join(f"({name} ? 0 : 1)" for name, *_ in units(count))
     lines += ["endmodule", f'label "down" = {failed} > {MOST_FAILED};']
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "ring.prism")
         path.write_text("\n".join(lines))
         started = time.process_time()
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
-    questions = stormpy.parse_properties_for_prism_program(f'P=? [F[{HOURS},{HOURS}] "down"]', program)
+        program = stormpy.parse_prism_program(str(path))
+    questions = stormpy.parse_properties(f'P=? [F[{HOURS},{HOURS}] "down"]', program)
     chain = stormpy.build_model(program, questions)
-    down = stormpy.model_checking(chain, questions[0], only_initial_states=True).at(chain.initial_states[0])
+    result = stormpy.model_checking(chain, questions[0], only_initial_states=True)
+    down = result.get_value(chain.initial_states[0])
     return down, chain.nr_states, time.process_time() - started, peak_memory()
 
 

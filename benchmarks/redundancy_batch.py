@@ -20,8 +20,8 @@ ctmc
 const double rate_on;
 module bank
   failed : [0..3] init 0;
-  [] failed < 3 -> 2 * rate_on + (2 - failed) * rate_on / 10 : (failed' = failed + 1);
-  [] failed > 0 -> min(failed, 2) / 72 : (failed' = failed - 1);
+  <> failed < 3 -> 2 * rate_on + (2 - failed) * rate_on / 10 : (failed' = failed + 1);
+  <> failed > 0 -> min(failed, 2) / 72 : (failed' = failed - 1);
 endmodule
 label "down" = failed = 3;
 """
@@ -49,13 +49,13 @@ def storms(rates):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "bank.prism")
         path.write_text(PROGRAM)
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
-    questions = stormpy.parse_properties_for_prism_program('S=? ["down"]', program)
+        program = stormpy.parse_prism_program(str(path))
+    questions = stormpy.parse_properties('S=? ["down"]', program)
     down, started = [], time.process_time()
     for rate in rates:
-        constants = stormpy.parse_constants_string(program.expression_manager, f"rate_on={rate:.17f}")
-        chain = stormpy.build_model(program.define_constants(constants), questions)
-        down.append(stormpy.model_checking(chain, questions[0]).at(chain.initial_states[0]))
+        fixed, _ = stormpy.instantiate_constants(program, {"rate_on": float(rate)})
+        chain = stormpy.build_model(fixed, questions)
+        down.append(stormpy.model_checking(chain, questions[0]).get_value(chain.initial_states[0]))
     return np.array(down), (time.process_time() - started) / len(rates)
 
 

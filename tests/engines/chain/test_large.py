@@ -8,11 +8,18 @@ from scipy import stats
 from support.chains import close, net, timed
 
 from availopt import Components, Redundancy
+from availopt.engines.chain.chain import chain_of
+from availopt.engines.chain.exploration import explore
+from availopt.engines.chain.formulas import values_of
+from availopt.engines.chain.graph import DOWN, LOST
 from availopt.engines.chain.implicit import implicit_course
 from availopt.engines.chain.long_run import long_run, time_to_loss
-from availopt.engines.chain.numeric import Numeric
+from availopt.engines.chain.numeric import Numeric, numeric
+from availopt.engines.chain.requests import FAILING, TRUE
+from availopt.engines.chain.solution import _squared
 from availopt.engines.chain.sparse import sparse_of
 from availopt.engines.chain.stationary import _iterate
+from availopt.models.alone import LoneScope
 
 
 def parallel(failures, repairs):
@@ -38,14 +45,24 @@ def test_a_tiny_probability_over_short_and_long_horizons(count):
     assert model.mdt() == close(1 / repairs.sum())
 
 
-@pytest.mark.parametrize("count", [8, pytest.param(12, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [8, 11])
 def test_a_stiff_chain_that_never_settles(count):
     failures = np.linspace(1e-5, 3e-5, count)
     repairs = np.append(np.linspace(3000, 4000, count - 3), [0, 0, 1e-5])
     times = [1e3, 1e5]
     assert parallel(failures, repairs).unavailability(times) == close(
-        all_down(failures, repairs, times), 1e-8
+        all_down(failures, repairs, times), 1e-9
     )
+
+
+def test_a_stiff_chain_is_solved_alike_by_projection_and_by_squaring():
+    keys = {"required": 2, "installed": 6, "failure_rate": 1e-3, "repair_time": 300, "repair_stages": 3}
+    system, parameters = Redundancy(**keys, switch_time="1 s").solver().lowered(LoneScope())
+    symbolic, times = chain_of(explore(system)), np.array([10.0, 700, 8760])
+    chain = numeric(
+        symbolic, values_of(symbolic.table, parameters), np.array([[TRUE, LOST], [FAILING, DOWN]]), False
+    )
+    assert np.ravel(implicit_course(chain, times)) == close(np.ravel(_squared(chain, times)), 2e-9)
 
 
 def test_slow_and_fast_components_in_the_long_run():
@@ -116,7 +133,7 @@ def test_iteration_sees_two_halves_linked_far_below_rounding():
     assert _iterate(sparse_of(rates), np.ones(600), 1000)[:300].sum() == close(0.75)
 
 
-def test_implicit_steps_follow_a_decay_and_its_integral():
+def test_the_projection_follows_a_decay_and_its_integral():
     rates = np.array([[0, 1e6, 0, 0], [1e6, 0, 2e-3, 0], [0, 0, 0, 0], [1, 0, 0, 0]], float)
     chain = Numeric(sparse_of(rates), np.zeros(4, bool), np.array([[1.0, 1, 0, 0]]))
     times = np.array([1e3, 0, 3e4])

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from availopt.base.arrays import FloatArray
 from availopt.base.errors import InputError, LimitError
+from availopt.base.limits import Limit
 from availopt.engines.chain.chain import Chain, chain_of, why_invalid
 from availopt.engines.chain.exploration import explore
 from availopt.engines.chain.graph import Graph
@@ -25,6 +26,7 @@ class Built:
     system: TransitionSystem
     max_states: int | None
     first_passage: bool
+    work: Limit | None
     may_merge: bool = True
     details: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -34,12 +36,13 @@ class Built:
         return all(transition.law <= EXPONENTIAL for transition in self.system.transitions)
 
     def _graph(self) -> Graph:
+        explored = partial(explore, self.system, symmetric=True, work=self.work)
         if not self.first_passage:
-            return explore(self.system, self.max_states, symmetric=True)
+            return explored(self.max_states)
         try:
-            return explore(self.system, min(self.max_states or _WHOLE_ANYWAY, _WHOLE_ANYWAY), symmetric=True)
+            return explored(min(self.max_states or _WHOLE_ANYWAY, _WHOLE_ANYWAY))
         except LimitError:
-            return explore(self.system, self.max_states, until_lost=True, symmetric=True)
+            return explored(self.max_states, until_lost=True)
 
     @cached_property
     def outcome(self) -> Chain | InputError:

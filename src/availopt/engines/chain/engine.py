@@ -12,7 +12,8 @@ from availopt.base.errors import InputError, LimitError
 from availopt.engines.chain.built import Built
 from availopt.engines.chain.chain import Chain
 from availopt.engines.chain.library import SMALL, Library
-from availopt.engines.chain.requests import FIRST_PASSAGE, Requests
+from availopt.engines.chain.limits import AUTO_WORK
+from availopt.engines.chain.requests import FIRST_PASSAGE, PROBABILITIES, Requests
 from availopt.engines.questions import Fault, Figure, Job, Question
 
 if TYPE_CHECKING:
@@ -50,9 +51,9 @@ class _Chains:
         return out, solved
 
     def _built(self, job: Job, position: int) -> Built:
-        return self.small.get(position) or Built(
-            job.systems[position], job.options.max_states, self.first_passage
-        )
+        max_states = job.options.max_states
+        work = AUTO_WORK if job.options.method == "auto" and max_states is None else None
+        return self.small.get(position) or Built(job.systems[position], max_states, self.first_passage, work)
 
     def _enters_library(self, job: Job, position: int) -> bool:
         if position in self._others:
@@ -115,6 +116,8 @@ class ChainEngine:
             if ratio := question.measure in ("mut", "mdt"):
                 with np.errstate(all="ignore"):
                     value = value[:, :1] / value[:, 1:]
+            elif question.measure in PROBABILITIES:
+                value = np.minimum(value, 1.0)  # rounding may pass it
             figure = Figure(value, "approximation" if notes else "exact", details=details, notes=notes)
             if (solved or ratio) and np.isnan(value).any():
                 figure = _explained(figure, question, span, solved)

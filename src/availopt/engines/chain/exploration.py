@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from availopt.base import progress
 from availopt.base.arrays import IntArray
 from availopt.base.errors import LimitError
+from availopt.base.limits import Limit
 from availopt.engines.chain import successors as core
 from availopt.engines.chain.formulas import formulas_from, is_full
 from availopt.engines.chain.graph import Graph, ancestry, edges_along, transitions_of, unpacked
@@ -21,7 +22,7 @@ from availopt.engines.system import Symmetries, TransitionSystem
 
 _WORD_BITS = 62
 _LARGEST_VALUE = 2**31
-_MOST_WORDS = 2**26
+_MOST_WORDS = 2**25
 _FIRST_LOOK = 2048
 _LONGEST_PUMP = 512
 _WORK_BETWEEN_LOOKS = 20_000_000
@@ -34,16 +35,17 @@ def explore(
     *,
     until_lost: bool = False,
     symmetric: bool = False,
+    work: Limit | None = None,
 ) -> Graph:
     """The reachability graph. Any enabled timed transition may fire first, whatever its law.
 
     With `until_lost`, nothing leaves a tangible state in which the system is lost. With `symmetric`, one
     state stands for all that the system's symmetries make of it. Raises UnboundedError where that can be
-    proved, and LimitError past `max_states` tangible states.
+    proved, and LimitError past `max_states` tangible states, or when those found would take more `work`.
     """
     try:
         groups = system.symmetries if symmetric else ()
-        return _Explorer(system, max_states, system.lost if until_lost else -1, groups).run()
+        return _Explorer(system, max_states, system.lost if until_lost else -1, groups).run(work)
     finally:
         progress.advance(_TASK, 1, 1)
 
@@ -97,7 +99,7 @@ class _Explorer:
         )
         self._make_room()
 
-    def run(self) -> Graph:
+    def run(self, work: Limit | None) -> Graph:
         circuit, arrays, counts = self.system.circuit, self.system.arrays, self.store.counts
         nodes, transitions = len(circuit.constants), len(arrays.law)
         scratch = core.Scratch(
@@ -114,6 +116,8 @@ class _Explorer:
                 self._look_ahead(first_time=next_look == _FIRST_LOOK)
                 next_look = 2 * int(counts[FOUND])
             self._check_size()
+            if work:
+                work.check(int(counts[FOUND]) * (nodes + transitions))
             if status == core.NO_ROOM:
                 self._make_room()
             elif status == core.TOO_NARROW:

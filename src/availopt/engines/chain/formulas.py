@@ -161,7 +161,7 @@ def unless(formulas: Formulas, condition: int, formula: int) -> int:
 def formula_of(formulas: Formulas, circuit: Circuit, values: FloatArray, made: IntArray, node: int) -> int:
     """A node's formula in the state that `values` holds, once `specialise` has filled `made`."""
     if node < circuit.variables or circuit.first_logic <= node < circuit.first_mixed:
-        return constant(formulas, values[node])
+        return ONE if values[node] == 1.0 else constant(formulas, values[node])
     return int(made[node])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from availopt.base.arrays import BoolArray, IntArray
 from availopt.base.errors import LimitError
+from availopt.engines import circuit as op
 from availopt.engines.circuit import Circuit
 from availopt.engines.system import TransitionSystem
 
@@ -77,6 +78,24 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(f"'{name}'" for name in distinct[:most]) + ", ..." * (len(distinct) > most)
 
 
+def _may_vanish(circuit: Circuit, node: int) -> bool:
+    """False if the node is plainly not zero in any state, as a choice between two rates."""
+    operation = circuit.operation[node]
+    arguments = circuit.arguments[circuit.first[node] : circuit.first[node + 1]].tolist()
+    if circuit.variables <= node < circuit.first_logic:
+        return bool(operation == op.CONSTANT and circuit.constants[node] == 0)
+    deciding = {
+        op.SELECT: arguments[1:],
+        op.MULTIPLY: arguments,
+        op.DIVIDE: arguments[:1],
+        op.POWER: arguments[:1],
+        op.EXP: [],
+    }
+    return operation not in deciding or any(
+        _may_vanish(circuit, argument) for argument in deciding[operation]
+    )
+
+
 def independent_firings(system: TransitionSystem, outcomes: IntArray, ignored: Iterable[int]) -> int:
     """How many of the outcomes that leave one tangible state can happen in any combination.
 
@@ -97,7 +116,8 @@ def independent_firings(system: TransitionSystem, outcomes: IntArray, ignored: I
         writes = set(
             arrays.changes[arrays.first_change[number] : arrays.first_change[number + 1], 0].tolist()
         )
-        reads = variables_read(circuit, [t.guard, t.valid, outcome.probability, *t.law_args])
+        factors = (outcome.probability, *t.law_args)
+        reads = variables_read(circuit, [t.guard, *(node for node in factors if _may_vanish(circuit, node))])
         reads |= {v for v, _ in (*t.inputs, *t.inhibitors)} | writes
         if writes and not outcome.assign and not writes & read and not reads & changed:
             read, changed, count = read | reads, changed | writes, count + 1

@@ -1,7 +1,8 @@
-"""A large stiff chain over time, by implicit Euler steps extrapolated to a step of zero.
+"""A large stiff chain over time, by shift-and-invert Krylov projection (van den Eshof and Hochbruck, 2006).
 
-A step is the chain observed after an exponential time, so it is stable at any length and is solved as a
-long run, without subtraction. The cost does not grow with the fastest rate.
+Its one operation is the chain observed after an exponential time, which is solved as a long run. So the cost
+does not grow with the fastest rate. Vectors are held relative to the mean distribution over the span, which
+lets a state of probability 1e-18 count as much as any other.
 """
 
 from __future__ import annotations
@@ -16,12 +17,35 @@ from availopt.engines.chain.sparse import Sparse
 from availopt.engines.chain.stationary import FLOOR, Stationary
 from availopt.engines.chain.uniformisation import Course
 
-_STEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
-_TOLERANCE = 2e-9
-_NOTHING = 1e-40
+_STEPS = 10
+"""Exponential times in a span, on average."""
+_DIMENSIONS = range(8, 65, 4)
+_TOLERANCE = 1e-9
+_NOISE = 2e-14
+"""What the solver's own errors leave in a result, relative to its size over the span. A result far below
+that size needs a shorter span."""
+_NOTHING = 1e-120
 """Errors in probabilities below this are let pass."""
-_MOST_SPANS = 200
+_MOST_SPANS = 100
+_DOUBLINGS = 12
 _TASK = "Solving a stiff chain over time"
+
+# Padé's (2, 3) approximant of exp in partial fractions. It vanishes at infinity, as a stiff mode must.
+_DENOMINATOR = np.array([-1 / 60, 3 / 20, -3 / 5, 1])
+_POLES = np.roots(_DENOMINATOR)
+_RESIDUES = np.polyval([1 / 20, 2 / 5, 1], _POLES) / np.polyval(np.polyder(_DENOMINATOR), _POLES)
+
+
+def _projected(step: FloatArray, rate: float, time: float) -> FloatArray:
+    """The first column of exp(Qt) beside that of its integral, where `step` is rate / (rate - Q)."""
+    short = time / 2**_DOUBLINGS
+    moved = rate * short * (step - np.eye(len(step)))
+    inverses = np.linalg.solve(moved - _POLES[:, None, None] * step, step)
+    power = np.tensordot(_RESIDUES, inverses, 1).real
+    total = short * np.tensordot(_RESIDUES / _POLES, inverses, 1).real[:, 0]
+    for _ in range(_DOUBLINGS):
+        power, total = power @ power, total + power @ total
+    return np.array([power[:, 0], total])
 
 
 class _Stepper:
@@ -37,59 +61,87 @@ class _Stepper:
         )
         self.solver = Stationary(self.rates)
 
-    def _euler(self, mass: FloatArray, span: float, steps: int) -> FloatArray:
-        """The distribution after the span, then the rewards there, then their integrals."""
-        self.rates.rate[self.leaks] = steps / span
-        total = np.zeros(len(self.rewards))
-        for _ in range(steps):
-            restart = np.maximum(mass, FLOOR) * (steps / span)
-            mass = self.solver.solve(self.rates.with_last_row(restart), np.append(mass, 1))[:-1]
-            mass /= mass.sum()
-            total += self.rewards @ mass
-        return np.concatenate([mass, self.rewards @ mass, total * (span / steps)])
+    def _after(self, mass: FloatArray, rate: float, guess: FloatArray) -> FloatArray:
+        """Where some mass is after an exponential time: the long run if the chain then starts again."""
+        self.rates.rate[self.leaks], total = rate, mass.sum()
+        restarted = self.rates.with_last_row(np.maximum(mass / total, FLOOR) * rate)
+        after = self.solver.solve(restarted, np.append(guess, guess.sum()))[:-1]
+        after *= total / after.sum()
+        return after
 
-    def across(
-        self, mass: FloatArray, span: float, earned: FloatArray
-    ) -> tuple[FloatArray, FloatArray] | None:
-        """The distribution after the span and the rewards earned in it, or None if the span is too long."""
-        size, row = len(mass), list[FloatArray]()
-        least = _NOTHING * np.abs(self.rewards).max(axis=1)
-        for order, steps in enumerate(_STEPS):
-            above, row = row, [self._euler(mass, span, steps)]
-            for back, coarser in enumerate(above, 1):
-                row.append(row[-1] + (row[-1] - coarser) / (steps / _STEPS[order - back] - 1))
-            if order < 2:
-                continue
-            best, error = row[-1], np.abs(row[-1] - above[-1])
-            scale = np.abs(self.rewards) @ np.abs(best[:size])
-            total = best[size + len(scale) :]
-            allowed = _TOLERANCE * np.append(scale, np.abs(earned) + np.maximum(np.abs(total), scale * span))
-            if (
-                error[:size].sum() <= _TOLERANCE
-                and (error[size:] <= allowed + np.append(least, least * span)).all()
-            ):
-                return np.maximum(best[:size], 0), total
+    def _usual(self, mass: FloatArray, rate: float) -> FloatArray:
+        usual = mass + FLOOR * 1e40
+        for _ in range(_STEPS):
+            mass = self._after(mass, rate, mass)
+            usual += mass
+        return usual
+
+    def across(self, mass: FloatArray, times: FloatArray) -> tuple[FloatArray, Course] | None:
+        """The distribution at the last of some increasing times, and the rewards. None if it is too far."""
+        rate = _STEPS / float(times[-1])
+        usual = self._usual(mass, rate)
+        following, length = self._after(usual, rate, usual), np.linalg.norm(mass / usual)
+        basis, step = np.empty((_DIMENSIONS.stop, len(mass))), np.zeros((_DIMENSIONS.stop,) * 2)
+        basis[0], before = mass / usual / length, None
+        for size in range(1, _DIMENSIONS.stop):
+            # The solver takes no negative mass, so a multiple of a known one is added, then taken out.
+            shift = 1.01 * np.abs(basis[size - 1]).max()
+            new = (
+                self._after((basis[size - 1] + shift) * usual, rate, following) - shift * following
+            ) / usual
+            for _ in range(2):
+                step[:size, size - 1] += (parts := basis[:size] @ new)
+                new -= parts @ basis[:size]
+            step[size, size - 1] = rest = np.linalg.norm(new)
+            basis[size] = new / rest
+            if (complete := rest < 1e-13) or size in _DIMENSIONS:
+                weights = length * np.array([_projected(step[:size, :size], rate, time) for time in times])
+                earning = (self.rewards * usual) @ basis[:size].T
+                found = weights[-1, 0] @ basis[:size] * usual, Course(*(earning @ weights.transpose(1, 2, 0)))
+                noise = _NOISE * (np.abs(self.rewards) @ usual)[:, None]
+                if complete or (
+                    before
+                    and self._within(found, found[0] - before[0], np.subtract(found[1], before[1]), times)
+                ):
+                    clear = self._within(
+                        found, np.zeros(1), np.array([noise + 0 * times, noise * times]), times
+                    )
+                    return (np.maximum(found[0], 0), found[1]) if clear else None
+                before = found
         return None
+
+    def _within(
+        self, found: tuple[FloatArray, Course], mass_error: FloatArray, errors: FloatArray, times: FloatArray
+    ) -> bool:
+        """Whether errors in the distribution, and in the rewards and their integrals, are small enough."""
+        mass, course = found
+        # A reward of both signs may sum to nothing, so its error is set against its size.
+        signed = (self.rewards < 0).any(axis=1) * (np.abs(self.rewards) @ np.abs(mass))
+        least = (_TOLERANCE * signed + _NOTHING * np.abs(self.rewards).max(axis=1))[:, None]
+        allowed = _TOLERANCE * np.abs(course) + [least + 0 * times, least * times]
+        return bool(
+            np.abs(mass_error).sum() + abs(mass.sum() - 1) <= _TOLERANCE and (np.abs(errors) <= allowed).all()
+        )
 
 
 def implicit_course(chain: Numeric, times: FloatArray) -> Course:
-    """Over each span, two orders of extrapolation agree on every reward to 2e-9 of its value."""
-    stepper, shape = _Stepper(chain), (len(chain.rewards), len(times))
-    course, mass, earned = Course(np.zeros(shape), np.zeros(shape)), chain.start, np.zeros(shape[0])
-    now, span, tries = 0.0, float(times.max()), 0
-    for time in np.argsort(times):
-        while now < times[time]:
-            progress.advance(_TASK, now, float(times.max()))
-            if (tries := tries + 1) > _MOST_SPANS + len(times):
-                progress.advance(_TASK, 1, 1)
-                raise LimitError(
-                    f"the stiff chain of {chain.size:,} states was not solved to 1e-8. Simulate it."
-                )
-            end = min(now + span, float(times[time]))
-            if (crossed := stepper.across(mass, end - now, earned)) is None:
-                span = (end - now) / 4
-            else:
-                mass, earned, now, span = crossed[0], earned + crossed[1], end, max(span, 2 * (end - now))
-        course.at[:, time], course.total[:, time] = stepper.rewards @ mass, earned
-    progress.advance(_TASK, 1, 1)
-    return course
+    """Over each span, two sizes of the projection agree on every reward to 1e-9 of its value."""
+    stepper, mass, earned = _Stepper(chain), chain.start, np.zeros((len(chain.rewards), 1))
+    course = Course((stepper.rewards @ mass)[:, None].repeat(len(times), 1), earned.repeat(len(times), 1))
+    now, span, horizon = 0.0, float(times.max()), float(times.max())
+    try:
+        for _ in range(_MOST_SPANS):
+            if now == horizon:
+                return course
+            progress.advance(_TASK, now, horizon)
+            end = min(now + span, horizon)
+            inside = np.flatnonzero((times > now) & (times <= end))
+            if (crossed := stepper.across(mass, np.append(times[inside], end) - now)) is None:
+                span = min((end - now) / 4, float(times[inside].min(initial=np.inf)) - now)
+                continue
+            mass, (at, total) = crossed
+            course.at[:, inside], course.total[:, inside] = at[:, :-1], earned + total[:, :-1]
+            earned, now, span = earned + total[:, -1:], end, 4 * span
+    finally:
+        progress.advance(_TASK, 1, 1)
+    raise LimitError(f"the stiff chain of {chain.size:,} states was not solved to 1e-9. Simulate it.")

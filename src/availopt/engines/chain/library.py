@@ -127,7 +127,7 @@ def _transient(
         if asked == ask.TOTAL:
             out[column] = work.columns[n + reward, at] + numbers.rewards[reward, n]
         elif asked == ask.AVERAGE and times[column] > 0.0:
-            out[column] = min(1.0, work.columns[n + reward, at] / times[column])
+            out[column] = work.columns[n + reward, at] / times[column]
         else:
             out[column] = 0.0
             for state in range(n):

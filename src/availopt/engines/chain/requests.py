@@ -43,6 +43,7 @@ _OF_SUBJECTS = {
 
 FIRST_PASSAGE = ("reliability", "unreliability", "mttf")
 """The measures that nothing after the first loss bears on."""
+PROBABILITIES = frozenset({"probability", *(name for name in _MEASURES if name.endswith("ability"))})
 
 
 def _wanted(question: Question, system: TransitionSystem) -> tuple[int, tuple[tuple[int, int], ...]]:

@@ -16,8 +16,9 @@ from availopt.engines.chain.long_run import long_run, time_to_loss
 from availopt.engines.chain.numeric import Numeric, expected
 from availopt.engines.chain.uniformisation import Course, Uniformised
 
-_JUMPS_BEFORE_IMPLICIT = 30_000
-_WORK_BEFORE_IMPLICIT = 3e9
+_SQUARED = 900
+_JUMPS_BEFORE_IMPLICIT = 50_000
+_WORK_BEFORE_IMPLICIT = 1e9
 
 
 class Process(Protocol):
@@ -41,29 +42,42 @@ class MarkovProcess:
         return expected(time_to_loss(self.chain.rates, self.chain.lost), self.chain.rewards)
 
     def course(self, times: FloatArray) -> Course:
-        chain, size = self.chain, self.chain.size
-        undefined = ~np.isfinite(chain.rewards).all(axis=1, keepdims=True)
-        chain = chain._replace(rewards=np.where(undefined, 0, chain.rewards))
-        uniformised = Uniformised(chain)
-        jumps = uniformised.rate * float(times.max())
-        if not math.isfinite(jumps):
-            raise LimitError("the time multiplied by the fastest rate overflows.")
-        if size <= squaring.LARGEST:
-            patience = (
-                size**3 / 20 * math.log2(16 + 16 * jumps) + 20 * size * uniformised.cost
-            ) / uniformised.cost
-        else:
-            patience = 2 * max(_JUMPS_BEFORE_IMPLICIT, _WORK_BEFORE_IMPLICIT / uniformised.cost)
-        course = uniformised.course(times, math.inf if jumps < patience else patience / 2)
-        if course is None and size <= squaring.LARGEST:
-            starts = np.repeat(chain.start[:, None], len(times), axis=1)
-            rates, rewards = chain.rates.dense()[:-1, :-1].copy(), chain.rewards[:, :-1]
-            masses, totals = squaring.advanced(rates, rewards, starts, times)
-            course = Course(rewards @ masses, totals)
-        at, total = course or implicit_course(chain, times)
-        return Course(
-            np.where(undefined, np.nan, at), np.where(undefined, np.nan, total + chain.rewards[:, -1:])
-        )
+        rewards = self.chain.rewards
+        undefined = ~np.isfinite(rewards).all(axis=1, keepdims=True)
+        at, total = _course(self.chain._replace(rewards=np.where(undefined, 0, rewards)), times)
+        return Course(np.where(undefined, np.nan, at), np.where(undefined, np.nan, total + rewards[:, -1:]))
+
+
+def _squared(chain: Numeric, times: FloatArray) -> Course:
+    starts = np.repeat(chain.start[:, None], len(times), axis=1)
+    rates, rewards = chain.rates.dense()[:-1, :-1].copy(), chain.rewards[:, :-1]
+    masses, totals = squaring.advanced(rates, rewards, starts, times)
+    return Course(rewards @ masses, totals)
+
+
+def _course(chain: Numeric, times: FloatArray) -> Course:
+    """By uniformisation, unless it needs more jumps than a method for stiff chains would cost.
+
+    Even then it is tried for a while, since the chain may settle early.
+    """
+    uniformised, size = Uniformised(chain), chain.size
+    jumps = uniformised.rate * float(times.max())
+    if not math.isfinite(jumps):
+        raise LimitError("the time multiplied by the fastest rate overflows.")
+    if size <= _SQUARED:
+        patience = 20 * size + size**3 / 20 * math.log2(16 + 16 * jumps) / uniformised.cost
+    else:
+        patience = _JUMPS_BEFORE_IMPLICIT + _WORK_BEFORE_IMPLICIT / uniformised.cost
+    if course := uniformised.course(times, math.inf if jumps < patience else patience / 3):
+        return course
+    if size <= _SQUARED:
+        return _squared(chain, times)
+    try:
+        return implicit_course(chain, times)
+    except LimitError:
+        if size > squaring.LARGEST:
+            raise
+        return _squared(chain, times)
 
 
 def results(process: Process, kind: int, columns: IntArray, times: FloatArray) -> FloatArray:
@@ -74,6 +88,6 @@ def results(process: Process, kind: int, columns: IntArray, times: FloatArray) -
         return values[columns[:, 1]]
     distinct, position = np.unique(times, return_inverse=True)
     at, total = (part[rewards, position] for part in process.course(distinct))
-    averaged = (asked == ask.AVERAGE) & (times > 0)
-    values = np.where(averaged, np.minimum(total / times, 1), at)
-    return np.where(asked == ask.TOTAL, total, values)
+    out: FloatArray = np.where(asked == ask.TOTAL, total, at)
+    np.divide(total, times, out=out, where=(asked == ask.AVERAGE) & (times > 0))
+    return out

@@ -47,14 +47,24 @@ def sparse_of(matrix: FloatArray) -> Sparse:
 
 
 @kernel
-def transposed(matrix: Sparse, size: int) -> tuple[Sparse, FloatArray]:
-    """The edges into each of the first `size` states, without loops or zeros, and each one's leaving rate."""
-    first, leaving = np.zeros(size + 2, np.int32), np.zeros(size)
+def leaving_rates(matrix: Sparse) -> FloatArray:
+    leaving = np.zeros(len(matrix.first) - 1)
+    for state in range(len(leaving)):
+        for edge in range(matrix.first[state], matrix.first[state + 1]):
+            if matrix.other[edge] != state:
+                leaving[state] += matrix.rate[edge]
+    return leaving
+
+
+@kernel
+def transposed(matrix: Sparse) -> Sparse:
+    """The edges into each state, without loops or zeros."""
+    size = len(matrix.first) - 1
+    first = np.zeros(size + 2, np.int32)
     for state in range(size):
         for edge in range(matrix.first[state], matrix.first[state + 1]):
             if matrix.other[edge] != state and matrix.rate[edge] > 0.0:
                 first[matrix.other[edge] + 2] += 1
-                leaving[state] += matrix.rate[edge]
     for state in range(size):
         first[state + 2] += first[state + 1]
     source, rate = np.empty(first[-1], np.int32), np.empty(first[-1])
@@ -64,7 +74,7 @@ def transposed(matrix: Sparse, size: int) -> tuple[Sparse, FloatArray]:
                 at = first[matrix.other[edge] + 1]
                 source[at], rate[at] = state, matrix.rate[edge]
                 first[matrix.other[edge] + 1] += 1
-    return Sparse(first[:-1], source, rate), leaving
+    return Sparse(first[:-1], source, rate)
 
 
 @kernel

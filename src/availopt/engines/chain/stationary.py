@@ -11,7 +11,7 @@ from availopt.base.kernels import kernel, loop_kernel
 from availopt.engines.chain.classes import strong_components
 from availopt.engines.chain.dense import Elimination, settle
 from availopt.engines.chain.envelope import Envelope
-from availopt.engines.chain.sparse import Sparse, regrouped, summed, transposed
+from availopt.engines.chain.sparse import Sparse, leaving_rates, regrouped, summed, transposed
 
 FLOOR = 1e-250
 """Iteration does not tell smaller probabilities from zero."""
@@ -75,7 +75,7 @@ class _Level:
     def __init__(self, rates: Sparse) -> None:
         self.rates, self.basin = rates, _basins(rates)
         self.members = np.argsort(self.basin, kind="stable")
-        self.incoming, self.leaving = transposed(rates, rates.rows)
+        self.incoming, self.leaving = transposed(rates), leaving_rates(rates)
 
     def cycle(self, mass: FloatArray, kept: float) -> FloatArray:
         mass = mass.copy()

@@ -60,12 +60,17 @@ class Scratch(NamedTuple):
 
 
 @inner_kernel
-def _slot(words: IntArray, slots: IntArray, state: int) -> int:
-    """Where the table holds a state equal to this row of `words`, or else the free place for it."""
+def _home(words: IntArray, slots: IntArray, state: int) -> int:
     key = 0
     for word in range(words.shape[1]):
         key = scrambled(key + words[state, word])
-    at = key & (len(slots) - 1)
+    return key & (len(slots) - 1)
+
+
+@inner_kernel
+def _slot(words: IntArray, slots: IntArray, state: int) -> int:
+    """Where the table holds a state equal to this row of `words`, or else the free place for it."""
+    at = _home(words, slots, state)
     while slots[at] >= 0:
         other, word = slots[at], 0
         while word < words.shape[1] and words[other, word] == words[state, word]:
@@ -127,27 +132,39 @@ def _sort_blocks(store: Store, state: int) -> bool:
 
 
 @inner_kernel
-def _successor(store: Store, transitions: Transitions, values: FloatArray, state: int, outcome: int) -> int:
-    """The number of the state that an outcome leads to, or -1 if a variable outgrows its field."""
-    new = int(store.counts[FOUND])
-    for word in range(store.words.shape[1]):
-        store.words[new, word] = store.words[state, word]
+def _fire(store: Store, transitions: Transitions, values: FloatArray, outcome: int, new: int) -> bool:
+    """Apply an outcome to a row that holds the state at hand. False if a variable outgrows its field."""
     for at in range(transitions.first_change[outcome], transitions.first_change[outcome + 1]):
         variable = transitions.changes[at, 0]
         if not _write(store, new, variable, int(values[variable]) + transitions.changes[at, 1]):
-            return -1
+            return False
     for at in range(transitions.first_assignment[outcome], transitions.first_assignment[outcome + 1]):
         if not _write(
             store, new, transitions.assignments[at, 0], int(values[transitions.assignments[at, 1]])
         ):
-            return -1
-    if len(store.symmetries) and not _sort_blocks(store, new):
-        return -1
-    at = _slot(store.words, store.slots, new)
-    if store.slots[at] < 0:
-        store.slots[at], store.parent[new] = new, state
-        store.counts[FOUND] += 1
-    return int(store.slots[at])
+            return False
+    return len(store.symmetries) == 0 or _sort_blocks(store, new)
+
+
+@inner_kernel
+def _number_targets(store: Store, state: int) -> None:
+    """Look up the successors, which wait in the rows of `words` past the states found."""
+    words, slots, counts = store.words, store.slots, store.counts
+    edges, waiting = store.target[store.first[state] : store.first[state + 1]], counts[FOUND]
+    # Reading each one's likely match first, with no branch, lets the cache misses overlap.
+    for edge in range(len(edges)):
+        edges[edge] = max(0, slots[_home(words, slots, waiting + edge)])
+    for edge in range(len(edges)):
+        edges[edge] = edges[edge] if words[edges[edge], 0] == words[waiting + edge, 0] else -1
+    for edge in range(len(edges)):
+        if edges[edge] < 0 or words.shape[1] > 1:
+            at = _slot(words, slots, waiting + edge)
+            if slots[at] < 0:
+                for word in range(words.shape[1]):
+                    words[counts[FOUND], word] = words[waiting + edge, word]
+                slots[at], store.parent[counts[FOUND]] = counts[FOUND], state
+                counts[FOUND] += 1
+            edges[edge] = slots[at]
 
 
 @inner_kernel
@@ -198,16 +215,18 @@ def _add_edges(
         for outcome in range(transitions.first_outcome[t], transitions.first_outcome[t + 1]):
             chance = formula_of(formulas, circuit, values, made, transitions.probability[outcome])
             formula = intensity if chance == ONE else times(formulas, intensity, chance)
-            if valid == ZERO:
-                formula, target = INVALID, state
-            elif formula == ZERO:
+            if formula == ZERO and valid != ZERO:
                 continue
-            else:
-                formula = formula if poison == ZERO else plus(formulas, formula, poison)
-                target = _successor(store, transitions, values, state, outcome)
-            if target < 0:
+            new = store.counts[FOUND] + edge - store.first[state]
+            for word in range(store.words.shape[1]):
+                store.words[new, word] = store.words[state, word]
+            if valid == ZERO:
+                formula = INVALID
+            elif not _fire(store, transitions, values, outcome, new):
                 return False
-            store.target[edge], store.formula[edge], store.outcome[edge] = target, formula, outcome
+            elif poison != ZERO:
+                formula = plus(formulas, formula, poison)
+            store.formula[edge], store.outcome[edge] = formula, outcome
             edge += 1
     store.first[state + 1] = edge
     return True
@@ -242,14 +261,13 @@ def expand(
         vanishing = store.vanishing[state] = _enable(transitions, values, scratch.running)
         for column in range(len(observers)):
             store.observed[state, column] = formula_of(formulas, circuit, values, made, observers[column])
-        if is_full(formulas):
-            return NO_ROOM
         if ending >= 0 and not vanishing and values[ending] != 0.0:
             store.first[state + 1] = store.first[state]
         elif not _add_edges(store, formulas, circuit, transitions, scratch, state):
-            return TOO_NARROW
+            return NO_ROOM if is_full(formulas) else TOO_NARROW
         if is_full(formulas):
             return NO_ROOM
+        _number_targets(store, state)
         counts[EXPANDED] += 1
         counts[VANISHING] += vanishing
     return GOING

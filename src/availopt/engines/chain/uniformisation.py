@@ -12,7 +12,7 @@ from availopt.base.arrays import FloatArray
 from availopt.base.kernels import loop_kernel
 from availopt.engines.chain.long_run import long_run
 from availopt.engines.chain.numeric import Numeric, expected
-from availopt.engines.chain.sparse import Sparse, add_flows, transposed
+from availopt.engines.chain.sparse import Sparse, add_flows, leaving_rates
 from availopt.engines.chain.stationary import FLOOR
 
 _TRUNCATION = 1e-12
@@ -31,27 +31,29 @@ class Course(NamedTuple):
 
 @loop_kernel
 def _jump(
-    incoming: Sparse, staying: FloatArray, masses: FloatArray, rewards: FloatArray, earned: FloatArray,
-    weights: FloatArray, sums: FloatArray,
+    rates: Sparse, rate: float, leaving: FloatArray, masses: FloatArray, rewards: FloatArray,
+    earned: FloatArray, weights: FloatArray, sums: FloatArray,
 ) -> None:  # fmt: skip
     """Make a jump for each row of `earned`, which gets the rewards before it. `masses[0]` is the distribution
     and `masses[1]` the one a jump before. With `weights`, `sums` gathers the weighted distributions."""
-    mass, before = masses[0], masses[1]
+    mass, before, step = masses[0], masses[1], 1.0 / rate
     for jump in range(len(earned)):
+        for state in range(len(mass)):
+            before[state] = mass[state] if mass[state] > FLOOR else 0.0
+            mass[state] = before[state] * ((rate - leaving[state]) * step)
         for reward in range(len(rewards)):
             total = 0.0
             for state in range(len(mass)):
-                total += mass[state] * rewards[reward, state]
+                total += before[state] * rewards[reward, state]
             earned[jump, reward] = total
         for state in range(len(sums)):
-            sums[state] += weights[jump] * mass[state]
+            sums[state] += weights[jump] * before[state]
         for state in range(len(mass)):
-            before[state] = mass[state]
-        for state in range(len(mass)):
-            entering = before[state] * staying[state]
-            for edge in range(np.uint32(incoming.first[state]), np.uint32(incoming.first[state + 1])):
-                entering += before[np.uint32(incoming.other[edge])] * incoming.rate[edge]
-            mass[state] = entering if entering > FLOOR else 0.0
+            share = before[state] * step
+            if share != 0.0:
+                for edge in range(np.uint32(rates.first[state]), np.uint32(rates.first[state + 1])):
+                    if rates.other[edge] != state:
+                        mass[np.uint32(rates.other[edge])] += share * rates.rate[edge]
 
 
 def poisson(mean: float) -> tuple[int, FloatArray]:
@@ -96,17 +98,15 @@ class _Tail(NamedTuple):
 class Uniformised:
     def __init__(self, chain: Numeric) -> None:
         self.chain, self.rewards = chain, np.ascontiguousarray(chain.rewards[:, :-1])
-        self.incoming, self.leaving = transposed(chain.rates, chain.size)
+        self.leaving = leaving_rates(chain.rates)[:-1]
         # The margin lets every state keep some mass, without which the jumps might never settle.
         self.rate = 1.02 * float(self.leaving.max()) or 1.0
-        self.incoming.rate[:] /= self.rate
-        self.staying = (self.rate - self.leaving) / self.rate
-        self.cost = len(self.incoming.rate) + (3 + len(self.rewards)) * chain.size
+        self.cost = len(chain.rates.rate) + (3 + len(self.rewards)) * chain.size
         """Operations for each jump."""
 
     def _jumps(self, masses: FloatArray, count: int) -> FloatArray:
         earned, none = np.empty((count, len(self.rewards))), np.empty(0)
-        _jump(self.incoming, self.staying, masses, self.rewards, earned, none, none)
+        _jump(self.chain.rates, self.rate, self.leaving, masses, self.rewards, earned, none, none)
         return earned
 
     def evolve(self, mass: FloatArray, duration: float) -> tuple[FloatArray, FloatArray]:
@@ -119,7 +119,7 @@ class Uniformised:
         for made in range(0, len(weights), step):
             part = weights[made : made + step]
             earned = np.empty((len(part), len(self.rewards)))
-            _jump(self.incoming, self.staying, masses, self.rewards, earned, part, sums)
+            _jump(self.chain.rates, self.rate, self.leaving, masses, self.rewards, earned, part, sums)
             total += later[made : made + step] @ earned
             rest = later[made + len(part) - 1]
             if rest < _TRUNCATION and (rest * masses[0] <= _TRUNCATION * sums).all():
@@ -140,7 +140,7 @@ class Uniformised:
                     small = np.minimum(np.abs(course.at), np.abs(course.total) / np.maximum(times, FLOOR))
                     if (rest * largest * len(earned) <= np.maximum(_TRUNCATION * small, FLOOR)).all():
                         return course
-                elif spread := self._spread(masses):
+                elif (spread := self._spread(masses)) <= _SETTLED:
                     if spread * (longest - len(earned)) <= _SETTLED or (
                         spread <= _ROUNDING and len(earned) < longest / 2 and self._is_settled(masses[0])
                     ):
@@ -155,8 +155,8 @@ class Uniformised:
 
     def _spread(self, masses: FloatArray) -> float:
         """How far the live states were from all changing by one factor. No later jump is further from it."""
-        held = (self.leaving > 0) & (masses.max(axis=0) > FLOOR * 1e30)
-        ratios = masses[0, held] / masses[1, held]
+        held = (self.leaving > 0) & (np.maximum(masses[0], masses[1]) > FLOOR * 1e30)
+        ratios = masses[0][held] / masses[1][held]
         return max(float(np.ptp(ratios)) if held.any() else 0.0, 1e-16)
 
     def _is_settled(self, mass: FloatArray) -> bool:
