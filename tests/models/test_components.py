@@ -192,3 +192,33 @@ def test_too_many_states_are_refused_or_simulated():
 def test_slips_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         Components(**{"works": "u0", "components": identical(1), **keys})
+
+
+@pytest.mark.parametrize(
+    ("keys", "calendar"),
+    [
+        ({}, "none"),
+        ({"phases": [{"name": "one", "duration": 5}, {"name": "two"}]}, "dates"),
+        ({"phases": [{"name": "one", "duration": 5}], "repeat_phases": True}, "cycle"),
+        ({"inspections": [{"period": 5, "restores": "u0"}]}, "cycle"),
+        ({"components": {"u0": {"failure": "fixed(9)", "repair": "fixed(1)"}}}, "cycle"),
+    ],
+)
+def test_a_tree_is_told_what_keeps_to_a_calendar(keys, calendar):
+    assert Components(**{"works": "u0", "components": identical(1), **keys}).calendar() == calendar
+
+
+def test_repeated_phases_have_a_long_run():
+    phases = [{"name": "day", "duration": 16}, {"name": "night", "duration": 8, "works": "true"}]
+    model = Components(works="u0", components=identical(1, repair_time=10), phases=phases, repeat_phases=True)
+    assert model.unavailability() == close(16 / 24 / 101)
+
+
+def test_an_interrupted_repair_keeps_its_stages():
+    """Work that is kept gives the later component a repair of its mean length, in the time left to it."""
+    units = {
+        "a": {"failure_rate": 0.1, "repair_time": 5},
+        "b": {"failure_rate": 0.1, "repair": "erlang(mean=4, stages=3)"},
+    }
+    model = Components(works="b", components=units, repairers=1, method="exact")
+    assert model.firing_rate("b repaired") == close(model.probability("a and not b") / 4)

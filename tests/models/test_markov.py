@@ -101,3 +101,11 @@ def test_states_never_reached_or_never_left_are_pointed_out():
     assert ["'s1' is up, and is never left" in warnings[0], "'s2' is never reached" in warnings[1]] == [
         True
     ] * 2
+
+
+def test_a_loop_of_fixed_delays_keeps_to_a_cycle():
+    def calendar(back):
+        moves = [{"from": "a", "to": "b", "delay": "fixed(9)"}, {"from": "b", "to": "a", "delay": back}]
+        return Markov(initial="a", down="b", transitions=moves).calendar()
+
+    assert [calendar("fixed(1)"), calendar("uniform(1, 2)")] == ["cycle", "dates"]

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from availopt.base.errors import InputError, Key, suggest
 from availopt.base.limits import Limit
@@ -15,18 +14,13 @@ from availopt.engines.terms import Operand, Term
 from availopt.expressions.tree import names_in
 from availopt.models.fields import Delay, Formula, Keys, OwnFormula
 from availopt.models.lowering import Lowering, Timing, exponential
+from availopt.models.markov import Names, may_be_fixed
+from availopt.models.model import Calendar
 from availopt.models.phases import Phase, lower_phases, phase_errors
 from availopt.models.state import StateModel
 from availopt.models.symmetry import Part, symmetries
 
 UNITS = Limit("components", 2000, "components in a model, copies included")
-
-Names = Annotated[
-    tuple[str, ...],
-    BeforeValidator(
-        lambda given: [given] if isinstance(given, str) else given, json_schema_input_type=str | list[str]
-    ),
-]
 
 
 class Repaired(Keys):
@@ -135,6 +129,15 @@ class Components(StateModel):
                     yield InputError(f"unknown component '{name}'.{suggest(name, self.components)}", key)
                 elif key[-1] == "reveals" and not self.components[name].is_repaired and name not in in_blocks:
                     yield InputError(f"'{name}' has no repair to start. Give it one, or use 'restores'.", key)
+
+    def calendar(self) -> Calendar:
+        repairs = (part.repair for part in (*self.components.values(), *self.blocks.values()))
+        failures = (component.failure for component in self.components.values())
+        clockwork = any(map(may_be_fixed, repairs)) and any(map(may_be_fixed, failures))
+        usual = super().calendar()
+        if self.inspections or self.repeat_phases or clockwork:
+            return "cycle"
+        return "dates" if self.phases and usual == "none" else usual
 
     def warnings(self) -> Iterator[InputError]:
         read = {name for _, formula in self.formulas() if formula.own for name in names_in(formula.tree)}

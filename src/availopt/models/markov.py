@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from availopt.base.errors import InputError, Key, suggest
+from availopt.expressions.laws import law_branches
 from availopt.expressions.tree import Call, Number, Operation
 from availopt.models.fields import Delay, Formula, Keys
 from availopt.models.lowering import Branch, Lowering, exponential
+from availopt.models.model import Calendar
 from availopt.models.state import StateModel
 
 _TOLERANCE = 1e-9
 
 
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(
+        lambda given: [given] if isinstance(given, str) else given, json_schema_input_type=str | list[str]
+    ),
+]
+
+
+def may_be_fixed(delay: Delay | None) -> bool:
+    laws = [] if delay is None else law_branches(delay.tree)
+    return any(isinstance(law, Call) and law.function == "fixed" for law in laws)
 
 
 def _as_chances(value: object) -> object:
@@ -43,8 +55,10 @@ class Move(Keys):
 class Markov(StateModel):
     """An explicit chain. A state's name is true while the chain is in it."""
 
-    initial: Annotated[dict[str, Formula], BeforeValidator(_as_chances)]
-    down: Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+    initial: Annotated[
+        dict[str, Formula], BeforeValidator(_as_chances, json_schema_input_type=str | dict[str, Formula])
+    ]
+    down: Names
     transitions: tuple[Move, ...]
 
     def own_names(self) -> Collection[str]:
@@ -63,6 +77,17 @@ class Markov(StateModel):
         for key, state in named:
             if state not in linked:
                 yield InputError(f"no transition has a state '{state}'.{suggest(state, linked)}", key)
+
+    def calendar(self) -> Calendar:
+        fixed = TopologicalSorter[str]()
+        for move in self.transitions:
+            if may_be_fixed(move.delay):
+                fixed.add(move.to, move.source)
+        try:
+            fixed.prepare()
+        except CycleError:
+            return "cycle"
+        return super().calendar()
 
     def warnings(self) -> Iterator[InputError]:
         following: dict[str, list[str]] = {}

@@ -21,6 +21,8 @@ _STEPS = 10
 """Exponential times in a span, on average."""
 _DIMENSIONS = range(8, 65, 4)
 _TOLERANCE = 1e-9
+_MARGIN = 20
+"""Convergence may stall for a while, so the error is taken as this many times the last change."""
 _NOISE = 2e-14
 """What the solver's own errors leave in a result, relative to its size over the span. A result far below
 that size needs a shorter span."""
@@ -101,7 +103,9 @@ class _Stepper:
                 noise = _NOISE * (np.abs(self.rewards) @ usual)[:, None]
                 if complete or (
                     before
-                    and self._within(found, found[0] - before[0], np.subtract(found[1], before[1]), times)
+                    and self._within(
+                        found, found[0] - before[0], _MARGIN * np.subtract(found[1], before[1]), times
+                    )
                 ):
                     clear = self._within(
                         found, np.zeros(1), np.array([noise + 0 * times, noise * times]), times

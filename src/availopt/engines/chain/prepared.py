@@ -13,6 +13,7 @@ from availopt.base.arrays import FloatArray, IntArray
 from availopt.base.errors import InputError
 from availopt.engines.chain import requests as ask
 from availopt.engines.chain.built import Built
+from availopt.engines.chain.calendar import Calendar, Dates
 from availopt.engines.chain.channels import split
 from availopt.engines.chain.clocks import Shape, with_clocks
 from availopt.engines.chain.delays import Delays
@@ -46,6 +47,31 @@ class _Problem(NamedTuple):
 
 def _markov(built: Built, parameters: FloatArray, recipes: IntArray, stopped: bool) -> Process:
     return MarkovProcess(numeric(built.chain, values_of(built.chain.table, parameters), recipes, stopped))
+
+
+def _piecewise(
+    built: Built,
+    parameters: FloatArray,
+    switches: slice,
+    calendar: Calendar,
+    dates: Dates,
+    recipes: IntArray,
+    stopped: bool,
+) -> Process:
+    return PiecewiseProcess(split(built.chain, parameters, switches, recipes, stopped), calendar, dates)
+
+
+def _regenerative(
+    built: Built, parameters: FloatArray, switches: slice, delays: Delays, recipes: IntArray, stopped: bool
+) -> Process:
+    from availopt.engines.chain.regeneration import RegenerativeProcess
+
+    chain, first, count = built.chain, LOST + 1 + len(delays.system.observers), 2 * len(delays.general)
+    # The clocks are observed after the model's own observers, and so before its counters.
+    clocks = values_of(chain.table, parameters)[chain.observed[:, first : first + count]].astype(int)
+    recipes = recipes + (recipes[:, :1] == ask.FIRING) * [0, count]
+    channels = split(chain, parameters, switches, recipes, stopped)
+    return RegenerativeProcess(channels, clocks.reshape(len(clocks), -1, 2), delays)
 
 
 class Prepared:
@@ -93,12 +119,9 @@ class Prepared:
         out: FloatArray,
     ) -> None:
         if library := self._libraries.get(problem.built):
-            out[:] = np.fmin(
-                out,
-                library.solve(np.zeros(1, np.int32), problem.parameters[None], requests, times[None].copy())[
-                    0
-                ],
-            )
+            alone = np.zeros(1, np.int32)
+            found, _ = library.solve(alone, problem.parameters[None], requests, times[None])
+            np.fmin(out, found[0], out)
             if not np.isnan(out[asked]).any():
                 return
         try:
@@ -129,21 +152,9 @@ class Prepared:
         shape = delays.shape(dates.kinds if dates else ())
         built, own = self._for(shape), self.system.circuit.parameters
         extended = np.concatenate([parameters[:own], np.ones(shape.channels), delays.numbers])
-
-        def process(recipes: IntArray, stopped: bool) -> Process:
-            chain, observers = built.chain, LOST + 1 + len(self.system.observers)
-            # The clocks that general laws add to the observers come before the counters.
-            recipes = recipes + (recipes[:, :1] == ask.FIRING) * [0, 2 * len(shape.general)]
-            if not delays.general and calendar is None:
-                return _markov(built, extended, recipes, stopped)
-            channels = split(chain, extended, slice(own, own + shape.channels), recipes, stopped)
-            if calendar and dates:
-                return PiecewiseProcess(channels, calendar, dates)
-            from availopt.engines.chain.regeneration import RegenerativeProcess
-
-            clocks = values_of(chain.table, extended)[
-                chain.observed[:, observers : observers + 2 * len(shape.general)]
-            ]
-            return RegenerativeProcess(channels, clocks.astype(int).reshape(len(clocks), -1, 2), delays)
-
-        return _Problem(built, extended, process)
+        switches = slice(own, own + shape.channels)
+        if calendar and dates:
+            return _Problem(built, extended, partial(_piecewise, built, extended, switches, calendar, dates))
+        if delays.general:
+            return _Problem(built, extended, partial(_regenerative, built, extended, switches, delays))
+        return _Problem(built, extended, partial(_markov, built, extended))

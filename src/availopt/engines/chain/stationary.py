@@ -100,6 +100,8 @@ def _iterate(rates: Sparse, mass: FloatArray, cycles: float) -> FloatArray | Non
     for cycle in range(int(cycles)):
         # Sweeps that run against a loop of states would go round it for ever.
         before, mass = mass, level.cycle(mass, 0.0 if cycle < _UNDAMPED_CYCLES else 0.2)
+        if not np.isfinite(mass).all():
+            break
         told = np.maximum(mass, before) > FLOOR * 1e30
         change = float(np.abs(before[told] / mass[told] - 1).max())
         ratio = max(change / changes[-1], (change / changes[-3]) ** (1 / 3))
