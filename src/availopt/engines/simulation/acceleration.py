@@ -88,7 +88,7 @@ class _Rare:
     def __init__(self, trial: Trial, survey: Survey, target: Target, goal: Goal, plain: Sample) -> None:
         self._trial, self._survey, self._target = trial.fresh(target.kind), survey, target
         self._quiet = replace(self._trial, task="")
-        self._goal, self._plain_events = replace(goal, small_side=True), plain.events / plain.histories
+        self._goal, self._plain_events = replace(goal, small_side=True), plain.events_each
         self._horizon = float(survey.tally.times[-1])
 
     @cached_property
@@ -205,7 +205,9 @@ def _is_rare(estimate: Estimate, reading: Reading, plain: Sample, goal: Goal) ->
     if not evidence.variance:
         return not evidence.size and goal.reached(estimate, reading) > goal.wanted
     work = plain.events * (goal.reached(estimate, reading) / goal.wanted) ** 2
-    return plain.histories > _RARE * evidence.effective_size and (goal.is_count or work > _CHEAP)
+    # A handful of lucky histories would make it look cheaper than it is.
+    costly = goal.is_count or work > (_CHEAP if evidence.effective_size > 10 else plain.events)
+    return plain.histories > _RARE * evidence.effective_size and costly
 
 
 def _accelerated(trial: Trial, survey: Survey, goal: Goal, acceleration: str) -> tuple[list[Run], list[str]]:

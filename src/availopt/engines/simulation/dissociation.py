@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from availopt.engines.simulation.trial import Kernel, Prepared, Trial
 
 PART_STATES = Limit("part_states", 500, "states of one part of a dissociated model")
 
-_CALL = 1500
+_CALL = 500
 """What starting a kernel costs, in events."""
 _NUMBERS = 2_000_000
 
@@ -48,10 +49,21 @@ def can_dissociate(readings: Sequence[Reading]) -> bool:
 
 
 class _Task(NamedTuple):
+    """Some histories of one part."""
+
     part: int
-    group: int
     numbers: range
+    edges: IntArray
+    """The first history of each group, and the end of the last."""
     times: FloatArray
+    """For each group."""
+
+
+class _Counted(NamedTuple):
+    task: _Task
+    weights: list[tuple[int, State, FloatArray]]
+    """Of a group and a state, at each time."""
+    events: int
 
 
 @dataclass(frozen=True)
@@ -60,28 +72,26 @@ class _Counter:
     variables: dict[int, IntArray]
     kernel: Kernel
 
-    def __call__(self, task: _Task) -> tuple[_Task, dict[State, FloatArray], int]:
-        """The total weight of each state at each time, and the work done."""
-        trial = self.trials[task.part]
-        tally = bare_tally(trial, task.times[-1])
+    def __call__(self, task: _Task) -> _Counted:
+        return self.trials[task.part].attempt(partial(self._count, task))
 
-        def work(h: History) -> tuple[_Task, dict[State, FloatArray], int]:
-            census = new_census(task.times, self.variables[task.part], PART_STATES.value + 1)
-            cells = np.zeros((len(task.numbers), 1, tally.width))
-            self.kernel(h, h.memory.copy(), trial.key, task.numbers.start, tally, cells, census)
+    def _count(self, task: _Task, h: History) -> _Counted:
+        trial, start, most = self.trials[task.part], h.memory.copy(), PART_STATES.value
+        edges, found = np.clip(task.edges, task.numbers.start, task.numbers.stop), []
+        for group in np.flatnonzero(np.diff(edges)).tolist():
+            first, end = edges[group : group + 2].tolist()
+            tally = bare_tally(trial, task.times[group, -1])
+            census = new_census(task.times[group], self.variables[task.part], most + 1)
+            self.kernel(h, start, trial.key, first, tally, np.zeros((end - first, 1, tally.width)), census)
+            if h.run["status"]:
+                break
             count = int(census.table[-1, 0])
             PART_STATES.check(count, ("acceleration",))
             weights = census.steps[:count, :-1].cumsum(axis=1)
             # What is left of a weight that was added and taken away again is rounding.
             weights[weights < 1e-13 * np.maximum.accumulate(weights, axis=1)] = 0
-            work_done = int(h.run["events"] + h.run["overhead"]) + len(cells) + _CALL
-            return (
-                task,
-                dict(zip(map(tuple, census.states[:count].tolist()), weights, strict=True)),
-                work_done,
-            )
-
-        return trial.attempt(work)
+            found += [(group, tuple(census.states[at].tolist()), weights[at]) for at in range(count)]
+        return _Counted(task, found, int(h.run["events"] + h.run["overhead"]) + len(task.numbers))
 
 
 class Dissociated:
@@ -103,6 +113,7 @@ class Dissociated:
         self._values = np.zeros((0, 0))
         self._pooled = np.zeros(0)
         self.histories = self.events = 0
+        self.events_each = 1.0
 
     def _times(self, groups: int, histories: int) -> FloatArray:
         """For each group. An average over time is taken at random times, one in each of many equal spans."""
@@ -115,11 +126,9 @@ class Dissociated:
         return np.column_stack([np.zeros(groups), times])
 
     def _tasks(self, edges: IntArray, times: FloatArray) -> Iterator[_Task]:
-        each = max(self.events / max(self.histories * len(self._counter.trials), 1), 1)
+        each = max(self.events_each / max(len(self._counter.trials), 1), 1)
         for part in self._counter.trials:
-            for group in range(len(times)):
-                for numbers in blocks(int(edges[group]), int(edges[group + 1]), min(each, 1000) / 4, 1):
-                    yield _Task(part, group, numbers, times[group])
+            yield from (_Task(part, numbers, edges, times) for numbers in blocks(0, int(edges[-1]), each, 5))
 
     def grow(self, histories: int) -> None:
         """The groups are dealt again, so all the histories are run anew."""
@@ -132,12 +141,15 @@ class Dissociated:
         totals: dict[int, dict[State, FloatArray]] = {part: {} for part in self._counter.trials}
         events = done = 0
         for task, weights, work in trial.workers.map(self._counter, self._tasks(edges, times), threads=True):
-            for state, weight in weights.items():
-                totals[task.part].setdefault(state, np.zeros(times.shape))[task.group] += weight
+            for group, state, weight in weights:
+                if state not in totals[task.part]:
+                    totals[task.part][state] = np.zeros(times.shape)
+                totals[task.part][state][group] += weight
             events, done = events + work, done + len(task.numbers)
             if trial.task:
                 progress.advance(trial.task, done, histories * parts, "histories of parts")
-        self.histories, self.events = histories, max(events, 1)
+        self.histories, self.events = histories, 1 + events + _CALL * groups * parts
+        self.events_each = max(events / histories, 1.0)
         if self._target.kind == "instant":
             self._leave_out(totals, np.diff(edges))
         else:

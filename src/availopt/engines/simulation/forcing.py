@@ -25,7 +25,8 @@ from availopt.engines.simulation.streams import Word, index, uniform
 from availopt.engines.simulation.tally import Tally
 
 _SURE = 9.0
-"""A hazard at which some clock is so sure to ring that forcing adds nothing."""
+"""A hazard at which some clock is so sure to ring that forcing serves only a rare competitor."""
+_RARE = 0.1
 _DECADES = 14.0
 """The range, in natural logarithms, over which a forced date may be drawn close to the horizon."""
 
@@ -39,13 +40,15 @@ class _Room(NamedTuple):
 
 @inner_kernel
 def _weigh(h: History, hazards: FloatArray) -> float:
-    total = 0.0
+    """The total hazard up to the horizon, or zero if there is nothing worth forcing."""
+    total, any_rare = 0.0, False
     for at in range(len(h.clocks)):
         hazards[at] = -1.0
         if is_random(h, at):
             hazards[at] = hazard_between(law_of(h, at), h.clocks[at], h.head.now, h.head.horizon)
             total += hazards[at]
-    return total
+            any_rare |= 0.0 < hazards[at] < _RARE
+    return total if total < (700.0 if any_rare else _SURE) else 0.0
 
 
 @inner_kernel
@@ -65,13 +68,12 @@ def _pick_clock(h: History, hazards: FloatArray, chance: float, even: bool) -> t
 
 
 @inner_kernel
-def _condition(h: History, room: _Room, chance: float, late: bool) -> float:
+def _condition(h: History, room: _Room, chance: float, share: float, late: bool) -> float:
     """Draw the clocks so that one rings in time, and give the likelihood ratio among such draws.
 
     A share of the draws treats the competitors alike and, if `late`, favours dates near the horizon. That
     finds a rare failure beside a frequent one, and one that is quickly repaired.
     """
-    share = 1.0 - min(max(chance, 0.5), 0.9)
     even = uniform(shared_word(h)) < share
     chosen, natural, able = _pick_clock(h, room.hazards, chance, even)
     after = uniform(shared_word(h))
@@ -106,13 +108,13 @@ def _play(h: History, tally: Tally, census: Census, cells: FloatArray, weight: f
 @inner_kernel
 def _force(h: History, tally: Tally, census: Census, cells: FloatArray, room: _Room, late: bool) -> None:
     """Clocks are drawn again only once a conditioned one has rung: until then they carry the condition."""
-    weight, pause, pledged = 1.0, 0.0, False
+    weight, pause, pledged, steps = 1.0, 0.0, False, 0
     # Each rare step shrinks the weight, and so many of them leave nothing that matters.
     rare_steps = 4 + min(len(h.clocks), 28)
     while _play(h, tally, census, cells, weight, pause):
         pledged = pledged and not _has_rung(room.dates, h.head.now)
         total = 0.0 if pledged else _weigh(h, room.hazards)
-        if 0.0 < total < _SURE:
+        if total > 0.0:
             copy_memory(h.memory, room.saved)
             for at in range(len(h.clocks)):
                 if room.hazards[at] >= 0.0:
@@ -123,7 +125,10 @@ def _force(h: History, tally: Tally, census: Census, cells: FloatArray, room: _R
             h.head.draws = draws
             h.run.overhead += 3.0 + len(h.memory) / 150 + len(h.clocks) / 2
             chance = -math.expm1(-total)
-            weight *= chance * _condition(h, room, chance, late)
+            # The uneven draws gain weight, so the share shrinks as the steps add up.
+            steps += 1
+            share = max(min(1.0 - chance, 0.5), 0.4 / (1 + steps))
+            weight *= chance * _condition(h, room, chance, share, late)
             pledged, rare_steps = True, rare_steps - (chance < 0.5)
         pause = np.nextafter(h.head.now, math.inf) if rare_steps else math.inf
 

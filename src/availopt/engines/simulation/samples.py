@@ -25,6 +25,10 @@ class Sample(Protocol):
     histories: int
     events: int
 
+    @property
+    def events_each(self) -> float:
+        """What one more history would cost."""
+
     def grow(self, histories: int) -> None:
         """Run more, up to that number in all."""
 
@@ -65,13 +69,15 @@ class Histories:
         self._random = False
         self.histories = self.events = 0
 
+    @property
+    def events_each(self) -> float:
+        return self.events / self.histories
+
     def grow(self, histories: int) -> None:
         if not self.histories:
             self._add(self._runner(range(min(histories, FIRST_BLOCK))))
         tally, task = self._survey.tally, self._trial.task
-        pieces = blocks(
-            self.histories, histories, self.events / self.histories, len(tally.times) * tally.width
-        )
+        pieces = blocks(self.histories, histories, self.events_each, len(tally.times) * tally.width)
         for block in self._trial.workers.map(self._runner, pieces, threads=True):
             self._add(block)
             if task:

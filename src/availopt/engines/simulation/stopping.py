@@ -85,16 +85,16 @@ def _needed(goal: Goal, estimate: Estimate, reading: Reading, histories: int) ->
 
 def _fewest(sample: Sample) -> int:
     """A history of many events is itself an average, so fewer of them make a normal mean."""
-    return int(min(max(2_000_000 * sample.histories / sample.events, _FEWEST), 4 * _FEWEST))
+    return int(min(max(2_000_000 / sample.events_each, _FEWEST), 4 * _FEWEST))
 
 
 def _planned(pilot: Sample, readings: Sequence[Reading], goal: Goal, patience: int) -> int:
     pilot.grow(min(FIRST_BLOCK, goal.ceiling(1)))
-    size = min(_fewest(pilot) // 2, max(pilot.histories, goal.ceiling(pilot.events / pilot.histories) // 4))
+    size = min(_fewest(pilot) // 2, max(pilot.histories, goal.ceiling(pilot.events_each) // 4))
     while True:
         pilot.grow(size)
         each = pilot.estimates().each
-        ceiling = goal.ceiling(pilot.events / pilot.histories)
+        ceiling = goal.ceiling(pilot.events_each)
         needs = [_needed(goal, *pair, pilot.histories) for pair in zip(each, readings, strict=True)]
         unsure = [n for n, e in zip(needs, each, strict=True) if n > size and e.evidence.dominance > _SETTLED]
         blind = all(map(math.isinf, unsure)) and pilot.events > patience
@@ -122,13 +122,13 @@ def run_to_goal(
     if goal.is_count:
         count = goal.count
         sample.grow(min(count, FIRST_BLOCK))
-        if count * sample.events / sample.histories > EVENTS.value:
+        if count * sample.events_each > EVENTS.value:
             raise LimitError(f"{count:,} histories would take {EVENTS.error().message}", ("histories",))
         at_ceiling = False
     else:
         pilot = sampler(trial.fresh("pilot"))
         count = _planned(pilot, readings, goal, patience)
-        at_ceiling = count >= goal.ceiling(pilot.events / pilot.histories)
+        at_ceiling = count >= goal.ceiling(pilot.events_each)
     sample.grow(count)
     found = sample.estimates()
     each = [_shortfall(goal, *pair, at_ceiling) for pair in zip(found.each, readings, strict=True)]
