@@ -89,7 +89,7 @@ def test_a_cluster_goes_on_when_a_worker_is_killed(tmp_path):
         workers[0].kill()
         done += results
     assert [number for number, _ in done] == list(range(30))
-    assert {pid for _, pid in done} == {worker.pid for worker in workers}
+    assert {pid for _, pid in done} == {worker.pid for worker in workers[:2]}
 
 
 @pytest.mark.slow
@@ -99,3 +99,20 @@ def test_a_missing_scheduler_is_bad_input(monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no scheduler answers"):
             list(Workers(cluster=f"tcp://127.0.0.1:{silent.getsockname()[1]}").map(abs, [1]))
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_ends_the_wait(tmp_path):
+    with loopback_cluster(tmp_path) as (address, processes):
+        results = Workers(cluster=address).map(time.sleep, [0.1] * 100)
+        next(results)
+        processes[-1].kill()
+        with pytest.raises(InputError, match="was lost"):
+            list(results)
+
+
+def test_stopping_early_does_not_wait_for_processes_at_work():
+    results = Workers(2).map(time.sleep, [0, 3600, 3600, 3600])
+    next(results)
+    results.close()
+    assert list(Workers(2).map(abs, [-1, -2])) == [1, 2]

@@ -99,6 +99,15 @@ def test_a_target_of_eleven_nines_is_not_lost_in_the_solver_tolerance():
     assert separable.proved_optimal and objectives(separable) == objectives(exhaustive)
 
 
+def test_a_tiny_sum_is_proved_like_a_large_one():
+    def cheapest(unit):
+        keys = {"minimize": "cost", "subject_to": f"sum(lost * {unit}) <= {0.3 * unit}", "alternatives": 0}
+        return parts_study(0, keys, rows=40).optimize()
+
+    tiny, large = cheapest(1e-18), cheapest(1)
+    assert tiny.proved_optimal and tiny.outputs["cost"] == large.outputs["cost"]
+
+
 COUPLED_MODEL = {
     "unit": {
         "type": "fault_tree",

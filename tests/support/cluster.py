@@ -1,6 +1,7 @@
 """A real dask scheduler with two worker processes, all on loopback."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -17,9 +18,10 @@ def _start(module, *arguments):
 
 @contextmanager
 def loopback_cluster(folder):
-    """Gives the scheduler's address and the workers' processes."""
+    """Gives the scheduler's address, and the processes: the two workers and then the scheduler."""
     import distributed
 
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # schedulers are killed on purpose
     card = folder / "scheduler.json"
     web = "--dashboard-address=127.0.0.1:0"
     processes = [_start("dask_scheduler", "--port=0", web, f"--scheduler-file={card}")]
@@ -33,7 +35,7 @@ def loopback_cluster(folder):
         processes += [_start("dask_worker", address, *options) for _ in range(2)]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
+        yield address, processes[::-1]
     finally:
         from availopt.base import parallel
 

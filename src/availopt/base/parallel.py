@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import functools
+import logging
 import os
 import pickle
 import pkgutil
@@ -13,6 +14,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -21,7 +23,7 @@ from availopt.base import progress
 from availopt.base.errors import InputError
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from concurrent.futures import Future
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -107,24 +109,29 @@ def _remote(function: Callable[[Item], Done]) -> Callable[[bytes], Done]:
     return (function if isinstance(function, Shipped) else Shipped(function)).remote
 
 
+def _cancel(futures: Iterable[Future[Any]]) -> None:
+    for future in futures:
+        future.cancel()
+
+
 def _in_order(
-    executor: Callable[[], Executor], function: Callable[[Item], Done], items: Iterable[Item], ahead: int
+    submit: Callable[[Item], Future[Done]],
+    items: Iterable[Item],
+    ahead: int,
+    abandon: Callable[[list[Future[Done]]], None] = _cancel,
+    check: Callable[[], None] = lambda: None,
 ) -> Iterator[Done]:
     """Keep `ahead` items under way.
 
-    `executor` is asked anew each time, so that it can replace a broken one.
+    `abandon` is given those that are unfinished if the caller stops early. `check` runs while waiting, and
+    raises if that is hopeless.
     """
-    from concurrent.futures import BrokenExecutor, Future
-
-    def submit(item: Item) -> tuple[Item, Future[Done]]:
-        try:
-            return item, executor().submit(function, item)
-        except BrokenExecutor as error:
-            failed: Future[Done] = Future()
-            failed.set_exception(error)
-            return item, failed
+    from concurrent.futures import BrokenExecutor, wait
 
     def is_lost(future: Future[Done]) -> bool:
+        while not future.done():
+            wait([future], timeout=0.5)
+            check()
         return isinstance(future.exception(), BrokenExecutor)
 
     remaining = iter(items)
@@ -132,7 +139,7 @@ def _in_order(
     deaths = 0
     try:
         while True:
-            pending.extend(map(submit, islice(remaining, ahead - len(pending))))
+            pending.extend((item, submit(item)) for item in islice(remaining, ahead - len(pending)))
             if not pending:
                 return
             if not is_lost(pending[0][1]):
@@ -144,17 +151,36 @@ def _in_order(
                 raise InputError("worker processes keep dying, perhaps for want of memory. Lower --jobs.")
             progress.notice("A worker process died. Its work is being done again.")
             lost = [is_lost(future) for _, future in pending]
-            pending = deque(submit(job[0]) if redo else job for job, redo in zip(pending, lost, strict=True))
+            pending = deque(
+                (item, submit(item) if redo else future)
+                for (item, future), redo in zip(pending, lost, strict=True)
+            )
     finally:
-        for _, future in pending:
-            future.cancel()
+        if unfinished := [future for _, future in pending if not future.done()]:
+            abandon(unfinished)
 
 
 def _on_threads(jobs: int, function: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
     from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(jobs) as pool:
-        yield from _in_order(lambda: pool, function, items, 2 * jobs)
+        yield from _in_order(lambda item: pool.submit(function, item), items, 2 * jobs)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A process that is started meanwhile inherits this, so Ctrl-C cannot catch it during its imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would release the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: int) -> None:
@@ -172,30 +198,48 @@ def _start_worker(parent: int) -> None:
 
 def _on_processes(jobs: int, function: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
     """On joblib's pool of processes, which stays alive from one call to the next."""
+    from concurrent.futures import BrokenExecutor, Future, wait
+
     from joblib.externals.loky import get_reusable_executor
 
     single_threaded = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = functools.partial(
-        get_reusable_executor,
-        jobs,
-        timeout=300,
-        initializer=_start_worker,
-        initargs=(os.getpid(),),
-        env=single_threaded,
-    )
-    try:
-        yield from _in_order(pool, function, items, 3 * jobs)
-    except KeyboardInterrupt:
-        pool().shutdown(wait=True, kill_workers=True)
-        raise
+
+    def pool() -> Any:
+        """A new one if the last has broken."""
+        start = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": single_threaded}
+        return get_reusable_executor(jobs, timeout=300, **start)
+
+    def submit(item: Item) -> Future[Done]:
+        executor, future = pool(), Future[Done]()
+        try:
+            with _ctrl_c_held():
+                future = executor.submit(function, item)
+        except BrokenExecutor as error:
+            future.set_exception(error)
+        return future
+
+    def abandon(futures: list[Future[Done]]) -> None:
+        """Cancelling would not stop what is running, and loky's own way to kill fails if work is queued."""
+        for process in list(pool()._processes.values()):
+            with suppress(OSError):
+                os.kill(process.pid, signal.SIGTERM)
+        wait(futures, timeout=5)
+
+    return _in_order(submit, items, 3 * jobs, abandon)
 
 
 @functools.cache
 def _client(address: str) -> Any:
+    ours_alone = "distributed" not in sys.modules
     try:
         import distributed
     except ImportError:
-        raise InputError("--cluster needs dask. Install it with: pip install 'availopt[cluster]'") from None
+        raise InputError(
+            "--cluster needs dask. Install availopt with its extra, as 'availopt[cluster]'."
+        ) from None
+    if ours_alone:  # it would log a traceback for each failure that is reported here in one line
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -235,12 +279,17 @@ def _on_cluster(address: str, function: Callable[[Item], Done], items: Iterable[
     client = _client(address)
     import distributed
 
+    def check() -> None:
+        if client.status != "running":
+            raise ConnectionError("the connection closed")
+
     try:
-        executor = client.get_executor(pure=False)
+        check()
+        submit = functools.partial(client.get_executor(pure=False).submit, function)
         slots = max(sum(client.nthreads().values()), 1)
-        yield from _in_order(lambda: executor, function, items, 3 * slots)
+        yield from _in_order(submit, items, 3 * slots, check=check)
     except distributed.KilledWorker:
         raise InputError("--cluster: workers keep dying on the same work. See their logs.") from None
     except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
         _client.cache_clear()
-        raise InputError(f"--cluster: the scheduler at '{address}' was lost ({error!r}).") from None
+        raise InputError(f"--cluster: the scheduler at '{address}' was lost ({error}).") from None

@@ -114,7 +114,8 @@ class Separable:
                 return Verdict(proved, bound)
             tried.append(picks)
         # Many selections lie on a limit to within rounding, so take the best that is clearly inside.
-        inside = Knapsack(options, limits - 1e-8 * abs(limits), self._context.seconds_left).cheapest()
-        if inside.picks is not None:
-            holds(inside.picks)
+        if posed := table.knapsack(slacks, inside=True):
+            picks = Knapsack(options, posed[1], self._context.seconds_left).cheapest().picks
+            if picks is not None:
+                holds(picks)
         return Verdict(False, bound)

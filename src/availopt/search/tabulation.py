@@ -112,10 +112,13 @@ class Tabulation:
             context.show_progress()
         self._values = dict(zip(self._trees, map(np.concatenate, zip(*pieces, strict=True)), strict=True))
 
-    def knapsack(self, slack: Sequence[float]) -> tuple[Options, FloatArray, IntArray] | None:
+    def knapsack(
+        self, slack: Sequence[float], inside: bool = False
+    ) -> tuple[Options, FloatArray, IntArray] | None:
         """The options, the limits and each option's number. None if a row is left with no option.
 
-        Each requirement is loosened by its entry of `slack`.
+        Each requirement is loosened by its entry of `slack`, and by what the study's own arithmetic may round
+        away. With `inside` it is tightened by that much instead.
         """
         allowed = self._allowed(slack)
         if not allowed.any(axis=0).all():
@@ -132,11 +135,19 @@ class Tabulation:
                     return None
                 if limit < np.inf and slack[at] < HUGE:
                     uses.append(_finite(weight * self._sums(form), allowed, limit))
-                    limits.append(
-                        limit - _step(uses[-1][allowed], limit) / 2 if requirement.strict else limit
-                    )
+                    limit -= _step(uses[-1][allowed], limit) / 2 if requirement.strict else 0.0
+                    rounding = self._rounding(requirement, form, limit)
+                    limits.append(limit - rounding - 1e-8 * abs(limit) if inside else limit + rounding)
         columns = np.column_stack([column[number, row] for column in (*costs, *uses)])
         return Options(row, columns[:, : len(costs)], columns[:, len(costs) :]), np.array(limits), number
+
+    def _rounding(self, requirement: Requirement, form: Form, limit: float) -> float:
+        """The most by which the study's evaluation of a constraint can differ from the sum of its rows."""
+        written = 0.0 if self._forms.varies(requirement.limit) else self._forms.form(requirement.limit).offset
+        if not form.product:
+            return 4e-16 * abs(written)
+        factors = sum(self._values[term.vector].shape[1] * max(abs(term.weight), 1) for term in form.terms)
+        return (6e-17 if abs(limit) < 1e-3 else 1.2e-16) * (factors + 4)
 
     def designs(self, numbers: IntArray) -> FloatArray:
         return self._rows.designs(self._shared, numbers)

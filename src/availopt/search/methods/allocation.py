@@ -217,4 +217,4 @@ def efficient_selections(options: Options, limits: FloatArray, check: Callable[[
 
 def _with_rounding(limits: FloatArray, least: FloatArray) -> FloatArray:
     """Rounding must never rule a selection out. One that is let in wrongly fails its true evaluation."""
-    return np.asarray(limits + 1e-13 * (abs(limits) + abs(least).sum(axis=0)) + 4e-16 * len(least))
+    return np.asarray(limits + 1e-13 * (abs(limits) + abs(least).sum(axis=0)))
