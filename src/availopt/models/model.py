@@ -148,7 +148,7 @@ class Model(Keys, ABC):
 
     def laws(self) -> set[str]:
         """The names of the laws that it uses."""
-        nodes = (node for _, formula in self.formulas() for node in walk(formula.tree))
+        nodes = (node for _, formula in Keys.formulas(self) for node in walk(formula.tree))
         return {node.function for node in nodes if isinstance(node, Call) and not node.model} & set(LAWS)
 
     def calendar(self) -> Calendar:
