@@ -14,7 +14,8 @@ from availopt.models.lowering import Lowering, Record
 from availopt.models.maintenance.dynamics import lower_tree
 from availopt.models.maintenance.elements import EVENTS, Element, Kind, Request, read_kinds
 from availopt.models.maintenance.expansion import explain_tree, tree_diagram
-from availopt.models.model import Explanation, Scope
+from availopt.models.model import Calendar, Explanation, Scope
+from availopt.models.net_cycles import may_be_fixed, may_end_at_any_time
 from availopt.models.state import Lowered, StateModel
 
 
@@ -47,7 +48,7 @@ class MaintenanceTree(StateModel):
             if name not in self.elements:
                 yield InputError(f"unknown element '{name}'.{suggest(name, self.elements)}", key)
         try:
-            TopologicalSorter({name: element.parts for name, element in self.elements.items()}).prepare()
+            self._parts_first()
         except CycleError as cycle:
             loop = cycle.args[1][::-1]
             yield InputError(
@@ -56,8 +57,7 @@ class MaintenanceTree(StateModel):
 
     def warnings(self) -> Iterator[InputError]:
         may_stand_by = {self.top: False}
-        order = TopologicalSorter({name: element.parts for name, element in self.elements.items()})
-        for name in reversed(list(order.static_order())):
+        for name in reversed(self._parts_first()):
             element, key = self.elements[name], ("elements", name)
             if name not in may_stand_by:
                 yield InputError(f"this element is not under '{self.top}'.", key)
@@ -72,6 +72,25 @@ class MaintenanceTree(StateModel):
                 yield InputError(
                     "it never stands by: nothing above it has 'active'.", (*key, "standby_failure")
                 )
+
+    def calendar(self) -> Calendar:
+        """Its resource nets have their own. A repair through one may take a fixed time."""
+        wears: dict[str, bool] = {}
+        drifts: dict[str, bool] = {}
+        for name in self._parts_first():
+            element = self.elements[name]
+            laws = (element.failure, element.standby_failure, element.life)
+            wears[name] = any(map(may_be_fixed, laws)) or any(wears[part] for part in element.parts)
+            needed = any if element.fails_when == "any" and element.active is None else all
+            through_parts = bool(element.parts) and needed(drifts[part] for part in element.parts)
+            drifts[name] = through_parts or any(map(may_end_at_any_time, (element.failure, element.life)))
+            punctual = isinstance(element.repair, Request) or may_be_fixed(element.repair)
+            if punctual and wears[name] and not drifts[name]:
+                return "cycle"
+        return super().calendar()
+
+    def _parts_first(self) -> list[str]:
+        return list(TopologicalSorter({name: e.parts for name, e in self.elements.items()}).static_order())
 
     def lower(self, into: Lowering) -> None:
         top = read_kinds(self.elements, self.top, into)

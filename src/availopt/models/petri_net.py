@@ -30,7 +30,8 @@ from availopt.models.composition import (
 )
 from availopt.models.fields import Delay, Formula, Keys, OwnFormula, checked, described
 from availopt.models.lowering import IMMEDIATE, Branch, Lowering, Record
-from availopt.models.model import Explanation, Scope, Solver
+from availopt.models.model import Calendar, Explanation, Scope, Solver
+from availopt.models.net_cycles import may_cycle
 from availopt.models.state import Lowered, StateModel, StateSolver
 
 _SUMS_TO_ONE = parse("abs(total - 1) <= 1e-9")
@@ -202,6 +203,12 @@ class PetriNet(Net, Composed, StateModel):
     def is_flat(self) -> bool:
         plain = (place in self.places for _, place in self.references())
         return super().is_flat() and all(plain)
+
+    def calendar(self) -> Calendar:
+        if (found := super().calendar()) != "dates":
+            return found
+        drifts = self.is_flat() and not may_cycle(self.transitions.values(), self.own_names())
+        return "dates" if drifts else "cycle"
 
     def warnings(self) -> Iterator[InputError]:
         if self.is_flat():

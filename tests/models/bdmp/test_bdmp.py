@@ -81,6 +81,14 @@ def test_a_demand_leaf_that_is_always_required_is_never_drawn_and_says_so():
         assert Bdmp(top="x", leaves={"x": {"demand_failure": 0.5}}).unreliability(1) == 0
 
 
+def test_a_demand_leaf_is_drawn_at_time_zero_only_after_a_phase_that_arms_it():
+    keys = {"top": "x", "triggers": [trigger("flight", "x")], "leaves": {"x": {"demand_failure": 0.25}}}
+    with pytest.warns(UserWarning, match="'x' is required from time zero"):
+        assert Bdmp(phases=[{"name": "flight"}], **keys).unreliability(1) == 0
+    armed = Bdmp(phases=[{"name": "pad", "duration": 0}, {"name": "flight"}], **keys)
+    assert armed.unavailability(0) == close(0.25)
+
+
 def phased(first, second=None, **keys):
     phases = [{"name": "launch", "duration": first}, {"name": "cruise", "duration": second}]
     return Bdmp(

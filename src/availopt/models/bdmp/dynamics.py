@@ -171,10 +171,6 @@ class Dynamics:
         }
         for at, (name, memory) in enumerate(memories.items()):
             key, required = self._located(("leaves", name)), self.required[name]
-            if required.constant:
-                into.note(
-                    f"'{name}' is always required, so it is never drawn. Aim a trigger at it or above it."
-                )
             drawn = due[name] & ~terms.any(
                 due[first] for first, second in structure.precedence if second == name
             )

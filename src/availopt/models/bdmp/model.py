@@ -18,7 +18,7 @@ from availopt.models.bdmp.structure import Structure, read_structure, reference_
 from availopt.models.composition import Composed
 from availopt.models.fields import OwnFormula
 from availopt.models.lowering import Lowering, Record
-from availopt.models.model import Scope
+from availopt.models.model import Calendar, Scope
 from availopt.models.phases import Phase, lower_phases, phase_errors
 from availopt.models.state import Lowered, StateModel
 
@@ -41,6 +41,11 @@ class Bdmp(Body, Composed, StateModel):
             yield from (
                 ((*key, "leaves", name, "net"), leaf.net) for name, leaf in body.leaves.items() if leaf.net
             )
+
+    def calendar(self) -> Calendar:
+        """The nets of its leaves have their own."""
+        found = super().calendar()
+        return "cycle" if self.repeat_phases and found != "none" else found
 
     def facts(self) -> Mapping[str, Any]:
         return {"trim": self.trim}
@@ -84,6 +89,7 @@ class Bdmp(Body, Composed, StateModel):
         lower_phases(self.phases, self.repeat_phases, into)
         dynamics = Dynamics(structure, into, built.key)
         dynamics.lower(self.trim)
+        self._note_unarmed(structure, dynamics, into)
         known = built.model.own_names()
         into.names.update({name: dynamics.truth.get(name, into.terms.of(0)) for name in known})
         for name in built.model.leaves.keys() - structure.leaves.keys():
@@ -92,6 +98,21 @@ class Bdmp(Body, Composed, StateModel):
         into.show("required", {name: dynamics.required[name] for name in known if name in dynamics.truth})
         into.show("relevant", {name: dynamics.relevant[name] for name in known if name in dynamics.truth})
         built.publish(into)
+
+    def _note_unarmed(self, structure: Structure, dynamics: Dynamics, into: Lowering) -> None:
+        """A leaf is armed only by a time in which it is not required, which is easy to overlook."""
+        at_first = structure.required_while([phase.name for phase in self.phases[:1]])
+        for name, leaf in structure.leaves.items():
+            if leaf.demand_failure is None or name not in at_first:
+                continue
+            if dynamics.required[name].constant:
+                cause = "is always required, so it is never drawn. Aim a trigger at it or above it"
+            else:
+                cause = (
+                    "is required from time zero, so it is not drawn until it has stood by. "
+                    "To draw it at the start, trigger it from a phase that follows one of duration 0"
+                )
+            into.note(f"'{name}' {cause}.")
 
     def diagram(self, scope: Scope, lowered: Lowered) -> Diagram:
         return draw(self._read(Lowering(Record(scope, 0, {})))[1], self.phases)

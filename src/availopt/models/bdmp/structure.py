@@ -47,6 +47,20 @@ class Structure:
                 parents[node].append(name)
         return parents
 
+    def required_while(self, true: Collection[str]) -> set[str]:
+        """The nodes that are required while just these leaves and phases are true, and no THEN gate is."""
+        holds, required, parents = set(true), set[str](), self.parents()
+        for node in self.order:
+            gate = self.gates.get(node)
+            if gate and not gate.reset and sum(each in holds for each in gate.inputs) >= gate.needed:
+                holds.add(node)
+        for node in reversed(self.order):
+            trigger = self.triggers.get(node)
+            called = trigger is None or (trigger.from_ in holds) != trigger.inverted
+            if called and (not parents[node] or required.intersection(parents[node])):
+                required.add(node)
+        return required
+
 
 def reference_errors(model: Bdmp, triggers: Mapping[int, Trigger]) -> Iterator[InputError]:
     """What is wrong with the names in the lists of a flat model, and with those triggers, by position."""
