@@ -6,17 +6,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from availopt.base.errors import LimitError
+from availopt.base.limits import Limit
 from availopt.base.sheets import Cell, Sheet
 from availopt.engines.chain.exploration import explore
 from availopt.engines.chain.growth import UnboundedError, listed
 from availopt.engines.circuit import CONSTANT
-from availopt.engines.nets.behaviour import Behaviour, behaviour, marking_text
+from availopt.engines.nets.behaviour import Behaviour, Witness, behaviour, marking_text
 from availopt.engines.nets.invariants import place_invariants, transition_invariants
 from availopt.engines.nets.plain import PlainNet, underlying
-from availopt.engines.nets.pumping import Pump, find_pump
+from availopt.engines.nets.pumping import Pump, find_deadlock, find_pump
 from availopt.engines.nets.reduction import reduce
 from availopt.engines.system import EXPONENTIAL, IMMEDIATE, TransitionSystem
 from availopt.models.model import Explanation
+
+GRAPH_WORK = Limit("graph_work", 1_000_000_000, "conditions and rates evaluated for the markings of a net")
 
 _GOOD_PROPERTIES = ("bounded", "live", "reversible")
 _REDUCED_MARKINGS = 200_000
@@ -39,11 +42,12 @@ _PROPERTIES = {
 def explain_net(system: TransitionSystem, max_states: int | None) -> Explanation:
     """For a system without parameters. A property that could not be decided is None."""
     net = underlying(system)
-    found = Explanation({**dict.fromkeys(_PROPERTIES), "places": len(net.marking)})
+    sizes = {"places": len(net.marking), "transitions": len(system.transitions)}
+    found = Explanation({**dict.fromkeys(_PROPERTIES), **sizes})
     structure = _place_invariants(net) | _transition_invariants(net)
     conservative = bool(structure.facts.get("conservative"))
     found |= _dynamics(system, max_states, conservative) | structure | _reduction(system, net)
-    facts = {**found.facts, "transitions": len(system.transitions)}
+    facts = dict(found.facts)
     reduced = facts.get("reduction") or {}
     if facts["bounded"] is None and (conservative or reduced.get("bounded")):
         facts["bounded"] = True
@@ -71,19 +75,26 @@ def _is_free(system: TransitionSystem) -> bool:
 
 
 def _dynamics(system: TransitionSystem, max_states: int | None, conservative: bool) -> Explanation:
+    found = _graph(system, max_states, conservative)
+    if "markings" not in found.facts and (dead := find_deadlock(system)):
+        facts = {"live": False, "reversible": False, "deadlocks": [dead._asdict()]}
+        found |= Explanation(facts, [_deadlock_sheet([dead], "There may be others.")])
     aged = any(t.law > EXPONENTIAL for t in system.transitions)
     caveat = "timed transitions are taken in any order, though their delays may rule some orders out."
-    notes = Explanation(notes=[caveat] * aged)
+    return found | Explanation(notes=[caveat] * aged)
+
+
+def _graph(system: TransitionSystem, max_states: int | None, conservative: bool) -> Explanation:
     if not conservative and (pump := find_pump(system, _FIRST_LOOK)):
-        return _unbounded(pump) | notes
+        return _unbounded(pump)
     try:
-        return _explored(behaviour(explore(system, max_states))) | notes
+        return _explored(behaviour(explore(system, max_states, work=None if max_states else GRAPH_WORK)))
     except UnboundedError as error:
-        return _unbounded(Pump(error.variables, error.transitions)) | notes
+        return _unbounded(Pump(error.variables, error.transitions))
     except LimitError as error:
         if not conservative and (pump := find_pump(system)):
-            return _unbounded(pump) | notes
-        return Explanation(notes=[f"the markings were not all explored: {error.message}"]) | notes
+            return _unbounded(pump)
+        return Explanation(notes=[f"the markings were not all explored: {error.message}"])
 
 
 def _unbounded(pump: Pump) -> Explanation:
@@ -120,9 +131,9 @@ def _explored(found: Behaviour) -> Explanation:
         )
     ]
     if found.deadlocks:
-        rows = [[marking_text(marking), _path_text(path)] for marking, path in found.first_deadlocks]
-        more = f"The nearest {len(rows)} of {found.deadlocks:,}." * (found.deadlocks > len(rows))
-        sheets.append(Sheet("deadlocks", "Deadlocks", ["marking", "reached by"], rows, more))
+        shown = len(found.first_deadlocks)
+        more = f"The nearest {shown} of {found.deadlocks:,}." * (found.deadlocks > shown)
+        sheets.append(_deadlock_sheet(found.first_deadlocks, more))
     notes = [f"these transitions never fire: {listed(found.never_fired)}."] * bool(found.never_fired)
     if not found.deadlocks and (fading := sorted({*found.not_live} - {*found.never_fired})):
         notes.append(f"these transitions can be ruled out for good: {listed(fading)}.")
@@ -132,6 +143,11 @@ def _explored(found: Behaviour) -> Explanation:
         )
         notes.append(f"time stops, reached by {_path_text(found.trap.path)}: {cause}.")
     return Explanation(facts, sheets, notes)
+
+
+def _deadlock_sheet(deadlocks: Sequence[Witness], note: str) -> Sheet:
+    rows = [[marking_text(marking), _path_text(path)] for marking, path in deadlocks]
+    return Sheet("deadlocks", "Deadlocks", ["marking", "reached by"], rows, note)
 
 
 def _path_text(path: Sequence[str]) -> str:

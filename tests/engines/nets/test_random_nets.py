@@ -4,12 +4,13 @@ import itertools
 import random
 
 import numpy as np
+import pytest
 
 from availopt.engines.chain.exploration import explore
 from availopt.engines.nets.behaviour import behaviour
-from availopt.engines.nets.invariants import place_invariants
+from availopt.engines.nets.invariants import place_invariants, transition_invariants
 from availopt.engines.nets.plain import PlainNet, Step
-from availopt.engines.nets.pumping import find_pump
+from availopt.engines.nets.pumping import find_deadlock, find_pump
 from availopt.engines.nets.reduction import reduce
 
 
@@ -62,6 +63,7 @@ def test_the_graph_and_the_pump_agree_with_enumeration():
         else:
             found = behaviour(explore(net.system()))
             assert (found.live, found.reversible) == expected, seed
+            assert (find_deadlock(net.system()) is not None) == (found.deadlocks > 0), seed
     assert {None, (True, True), (False, True), (False, False)} <= seen
 
 
@@ -89,3 +91,20 @@ def test_invariants_are_the_minimal_sets_of_places_with_a_positive_kernel():
         found = place_invariants(net)
         assert sorted(map(tuple, found)) == sorted(expected), seed
         assert not any(np.dot([*weights.values()], [change[p] for p in weights]).any() for weights in found)
+
+
+@pytest.mark.slow
+def test_a_thousand_units_with_shared_crews_have_their_invariants():
+    units, marking, steps = range(1000), {"crews": 2, "out": 0}, []
+    for n in units:
+        marking |= {f"ok{n}": 1, f"waits{n}": 0, f"busy{n}": 0}
+        steps += [
+            Step(f"fail{n}", {f"ok{n}": 1}, {f"waits{n}": 1, "out": 1}),
+            Step(f"start{n}", {f"waits{n}": 1, "crews": 1}, {f"busy{n}": 1}),
+            Step(f"mend{n}", {f"busy{n}": 1, "out": 1}, {f"ok{n}": 1, "crews": 1}),
+        ]
+    net = PlainNet(marking, tuple(steps))
+    sums = [["crews", *(f"busy{n}" for n in units)], ["out", *(f"ok{n}" for n in units)]]
+    sums += [[f"ok{n}", f"waits{n}", f"busy{n}"] for n in units]
+    assert place_invariants(net) == [dict.fromkeys(places, 1) for places in sums]
+    assert transition_invariants(net) == [{f"fail{n}": 1, f"start{n}": 1, f"mend{n}": 1} for n in units]

@@ -89,6 +89,19 @@ def test_a_queue_with_a_far_limit_is_not_called_unbounded(arrive):
     assert (found["bounded"], found["bounds"]) == (True, {"queue": 700})
 
 
+def test_an_unbounded_net_still_shows_its_nearest_deadlock():
+    found = explained(
+        {"on": 1, "made": 0}, make=move("on", ["on", "made"]), stop=move({"on": 1, "made": 2}, "made")
+    )
+    assert (found["bounded"], found["live"], found["reversible"]) == (False, False, False)
+    assert found["deadlocks"] == [{"marking": {"made": 1}, "path": ["make", "make", "stop"]}]
+
+
+def test_a_ring_without_delays_is_reversible():
+    found = explained({"a": 1, "b": 0}, ping={"from": "a", "to": "b"}, pong={"from": "b", "to": "a"})
+    assert (found["live"], found["reversible"], found["markings"]) == (True, True, 0)
+
+
 def test_an_immediate_transition_may_be_what_bounds_a_place():
     found = explained({"queue": 0}, arrive=move([], "queue"), flush={"from": {"queue": 400}})
     assert (found["bounded"], found["markings"]) == (True, 400)

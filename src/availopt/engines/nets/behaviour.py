@@ -42,14 +42,12 @@ class Behaviour:
     endless: Sequence[str]
     """Immediate transitions that, from `trap` on, never let time pass."""
     trap: Witness | None
+    reversible: bool
+    """Every marking that lasts is a home state. If none lasts, the first can always be regained."""
 
     @property
     def live(self) -> bool:
-        return not self.not_live
-
-    @property
-    def reversible(self) -> bool:
-        return self.home_states == self.markings > 0
+        return not self.not_live and not self.deadlocks
 
 
 def behaviour(graph: Graph) -> Behaviour:
@@ -78,6 +76,7 @@ def behaviour(graph: Graph) -> Behaviour:
         first_deadlocks=[_witness(graph, state) for state in dead[:_SHOWN_DEADLOCKS]],
         endless=names[np.unique(endless)].tolist(),
         trap=_witness(graph, trapped[0]) if len(trapped) else None,
+        reversible=len(homes) == graph.tangible if graph.tangible else len(closed) == 1,
     )
 
 

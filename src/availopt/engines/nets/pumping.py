@@ -1,7 +1,8 @@
-"""A proof that a net is unbounded, even where guards and rates read the places that grow.
+"""What a short search proves of a net whose markings are too many: that it is unbounded, or can deadlock.
 
-A random walk proposes a run of firings that only adds tokens. It can be repeated for ever if each firing is
-sure to be allowed when the growing places hold any larger number, which interval arithmetic decides.
+Guards and rates may read the places that grow. A random walk proposes a run of firings that only adds
+tokens. It can be repeated for ever if each firing is sure to be allowed when the growing places hold any
+larger number, which interval arithmetic decides.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.engines import circuit as op
+from availopt.engines.nets.behaviour import Witness
 from availopt.engines.nets.plain import outcome_names
 from availopt.engines.system import EXPONENTIAL, IMMEDIATE, Transition, TransitionSystem, net_changes
 
@@ -51,6 +53,30 @@ def find_pump(system: TransitionSystem, work: int = 400_000) -> Pump | None:
     return None
 
 
+def find_deadlock(system: TransitionSystem, work: int = 200_000) -> Witness | None:
+    """The nearest marking that enables nothing, by a search in breadth. None proves nothing."""
+    judge, names = _Judge(system), outcome_names(system)
+    changes = [net_changes(t, outcome) for t in system.transitions for outcome in t.outcomes]
+    paths: dict[tuple[int, ...], list[str]] = {system.initial: []}
+    markings = [system.initial]
+    for marking in markings:
+        if judge.is_dead(marking):
+            return Witness(
+                {p: n for p, n in zip(system.variables, marking, strict=True) if n}, paths[marking]
+            )
+        for outcome in judge.allowed(marking, ()):
+            tokens = list(marking)
+            for place, amount in changes[outcome]:
+                tokens[place] += amount
+            if (after := tuple(tokens)) not in paths:
+                paths[after] = [*paths[marking], names[outcome]]
+                markings.append(after)
+            judge.work += len(tokens) + len(paths[after]) // 10
+            if judge.work >= work:
+                return None
+    return None
+
+
 class _Judge:
     def __init__(self, system: TransitionSystem) -> None:
         circuit = system.circuit
@@ -63,13 +89,21 @@ class _Judge:
         self.constants = circuit.constants.tolist()
         self.work = 0
 
-    def allowed(self, marking: Sequence[int], growing: Sequence[int]) -> list[int]:
-        """The outcomes that can come next, however many more tokens the growing places hold."""
+    def _ranges(self, marking: Sequence[int], growing: Sequence[int]) -> list[Range]:
         self.work += 20 + len(self.constants) + len(self.transitions)
         ranges: list[Range] = [(n, math.inf if at in growing else n) for at, n in enumerate(marking)]
         for operation, args in self.nodes:
             known = self.constants[len(ranges)]
             ranges.append(_range(operation, [ranges[arg] for arg in args]) if args else (known, known))
+        return ranges
+
+    def is_dead(self, marking: Sequence[int]) -> bool:
+        ranges = self._ranges(marking, ())
+        return not any(_enabled(t, ranges)[1] for t in self.transitions)
+
+    def allowed(self, marking: Sequence[int], growing: Sequence[int]) -> list[int]:
+        """The outcomes that can come next, however many more tokens the growing places hold."""
+        ranges = self._ranges(marking, growing)
         rivals = [t.priority for t in self.transitions if t.law == IMMEDIATE and _enabled(t, ranges)[1]]
         top = max(rivals, default=None)
         return [

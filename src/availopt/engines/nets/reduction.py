@@ -118,7 +118,7 @@ def _is_implicit(change: IntArray, slack: IntArray, changes: IntArray, slacks: I
 
     if not change.any() and (slack >= 0).all():
         return True
-    if not len(changes) or not (changes * change > 0).any(axis=0)[change != 0].all():
+    if not len(changes) or not (changes * change > 0)[:, change != 0].any(axis=0).all():
         return False
     found = linprog(np.ones(len(changes)), A_ub=slacks.T, b_ub=slack, A_eq=changes.T, b_eq=change)
     if not found.success:
