@@ -81,17 +81,19 @@ class Reference:
         for path in sorted(self.keys, key=len, reverse=True):
             if "switch" not in self.keys[path] and (after := self._swaps(state, path)[1]):
                 return [(p / len(after), end) for each in after for p, end in self.settled(each)]
-        starting = {
-            ("repair", path)
-            for path, keys in self.keys.items()
-            if "repair" in keys and self.down(state, path)
-            if not any(fact == "new" and at[: len(path)] == path for fact, at in state)
-        }
-        return [(1.0, state | starting)]
+        for path in (path for path, keys in self.keys.items() if "repair" in keys):
+            down = self.down(state, path)
+            if not down or not any(fact == "new" and at[: len(path)] == path for fact, at in state):
+                state |= {("served", path)}
+            if down and ("served", path) in state:
+                state |= {("repair", path)}
+        return [(1.0, state)]
 
     def _renewed(self, state, path):
         def is_inside(fact, at):
-            return fact != "new" and at[: len(path)] == path and (fact, at) != ("standby", path)
+            return (
+                fact not in ("new", "served") and at[: len(path)] == path and (fact, at) != ("standby", path)
+            )
 
         return frozenset({f for f in state if not is_inside(*f)} | {f for f in self.first if is_inside(*f)})
 

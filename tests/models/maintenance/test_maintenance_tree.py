@@ -233,3 +233,13 @@ def test_explain_lists_every_copy():
 def test_mistakes_are_named(elements, words):
     with pytest.raises(ao.InputError, match=words):
         with_shop(elements, up="m.availability(1)").evaluate()
+
+
+def test_a_spare_that_awaits_initialisation_does_not_hold_back_a_repair():
+    elements = {
+        "pair": {"parts": ["duty", "spare"], "active": 1, "repair": "exponential(rate=3)"},
+        "duty": {"failure": "exponential(rate=1)"},
+        "spare": {"initialise": "fixed(100)"},
+    }
+    down = ao.MaintenanceTree(top="pair", elements=elements, histories=20_000).unavailability(10)
+    assert down == pytest.approx(1 / 4, abs=0.015)

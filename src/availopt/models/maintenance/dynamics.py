@@ -42,7 +42,7 @@ def _keep_in_order(kind: Kind, first: Sequence[Term], second: Sequence[Term], pl
 
 def _down_parts(holdings: Sequence[Holding], plant: Plant) -> Term:
     """How many active positions hold a part that is down."""
-    return plant.terms.total(move.count for holding in holdings for move in holding.retirements)
+    return plant.terms.total(move.parts for holding in holdings for move in holding.retirements)
 
 
 def _holdings(kind: Kind, active: int, swaps: bool, context: Context, plant: Plant) -> list[Holding]:
@@ -157,7 +157,7 @@ class _Copy:
         plant, terms = self.plant, self.plant.terms
         retirements = [move for part in parts for move in part.retirements]
         promotions = [move for part in parts for move in part.promotions]
-        pairs = terms.minimum(_down_parts(parts, plant), terms.total(move.count for move in promotions))
+        pairs = terms.minimum(_down_parts(parts, plant), terms.total(move.parts for move in promotions))
         due: list[Term] = []
         if self.kind.has("switch"):
             clocks = self._variable("switches")
@@ -168,7 +168,7 @@ class _Copy:
         if len(promotions) > 1:
             then = {self._variable("vacancy"): 1}
             self._one_of("promote", promotions, plant.priority(Step.FINISH), take=list(then))
-        swaps = [Move(move.count, _together(move.add, then)) for move in retirements]
+        swaps = [Move(move.parts, _together(move.add, then)) for move in retirements]
         self._one_of("swap", swaps, plant.priority(Step.SWITCH), take=due, guard=pairs >= 1, counted=not due)
 
     def _one_of(
@@ -187,8 +187,8 @@ class _Copy:
                 priority,
                 take=take,
                 add=move.add,
-                guard=move.count & guard,
-                weight=move.count,
+                guard=move.parts & guard,
+                weight=move.parts,
                 counted_as=[f"{self.kind.name}.switch"] * counted,
             )
 
@@ -203,8 +203,8 @@ class _Copy:
                 "start_repair",
                 Step.REQUEST if kind.stays_down else Step.START_REPAIR,
                 add=[*take, *([] if request is None else [request])],
-                inhibit=[*take, *self.holding.unstarted],
-                guard=down,
+                inhibit=take,
+                guard=down & self._has_served(down),
             )
         renewal = dict(self.holding.as_new)
         if renewing is not self.never:
@@ -214,6 +214,15 @@ class _Copy:
             self._event("repair", take=take, assign=renewal)
         else:
             self._event("repair", take=[*take, done], assign=renewal, priority=int(Step.DELIVER))
+
+    def _has_served(self, down: Term) -> Term:
+        """An element that starts down has not gone down: its repair waits for it, or for its last part."""
+        waiting = self.plant.terms.any(self.holding.unstarted)
+        if not any(inner.has("initialise") for inner in self.kind.below):
+            return ~waiting
+        served = self._variable("served", renewed=False)
+        self._step("serves", Step.START_REPAIR, add=[served], inhibit=[served], guard=~down | ~waiting)
+        return served.truth()
 
 
 def _together(first: Mapping[Term, int], second: Mapping[Term, int]) -> dict[Term, int]:

@@ -49,9 +49,9 @@ class Context(NamedTuple):
 
 
 class Move(NamedTuple):
-    """A change of role, open to `count` parts."""
+    """A change of role, open to that many parts."""
 
-    count: Term
+    parts: Term
     add: Mapping[Term, int]
 
 
