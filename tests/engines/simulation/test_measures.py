@@ -145,3 +145,13 @@ def test_plain_intervals_cover():
         covered += (ends[:, 0] <= exact) & (exact <= ends[:, 1])
     assert covered.min() >= 52
     assert covered.mean() >= 0.92 * 60
+
+
+@pytest.mark.parametrize("acceleration", ["none", "auto", "importance"])
+def test_a_net_in_which_nothing_can_happen(acceleration):
+    model = net({"on": 1}, {}, "on == 1", acceleration=acceleration)
+    figures = ask(
+        model, ("mean_availability", [0, 5]), ("availability",), ("reliability", 0), ("reliability",)
+    )
+    assert all((figure.low == 1).all() for figure in figures)
+    assert ask(model, ("mttf",))[0].value[0, 0] == math.inf

@@ -23,7 +23,7 @@ from availopt.engines.simulation.readings import Reading, Survey, Target
 from availopt.engines.simulation.samples import FIRST_BLOCK, Histories, Sample
 from availopt.engines.simulation.scouting import Scouted, scout
 from availopt.engines.simulation.splitting import Splitting
-from availopt.engines.simulation.stopping import Goal, Result, Sampler, run_to_goal
+from availopt.engines.simulation.stopping import PATIENCE, Goal, Result, Sampler, run_to_goal
 from availopt.engines.simulation.trial import Trial
 
 _CHEAP = 3_000_000
@@ -98,7 +98,7 @@ class _Rare:
     @cached_property
     def _splitting(self) -> Sampler | None:
         """None if the pilot found no way to the event."""
-        if not self._horizon or not self._scouted.chance:
+        if not self._horizon or not self._trial.system.transitions or not self._scouted.chance:
             return None
         plan = importance_plan(self._scouted, self._target, self._horizon)
         kernel = Splitting(tamed(plan, self._quiet, self._survey.tally))
@@ -128,7 +128,7 @@ class _Rare:
         """From the binomial variance, or from the number of times that a history meets the event."""
         if self._target.times and self._target.kind in ("instant", "loss") and reading.is_probability:
             return self._plain_events * (1 - evidence.size) / evidence.size if evidence.size else math.inf
-        entries = self._scouted.outlook.entries if self._horizon else 0.0
+        entries = self._scouted.outlook.entries if self._splitting else 0.0
         return self._plain_events / entries if entries else math.inf
 
     def choose(self) -> tuple[str, Sampler | None]:
@@ -252,7 +252,9 @@ def runs_for(trial: Trial, survey: Survey, goal: Goal, acceleration: str | None)
     rest = [at for at in range(len(survey.readings)) if not any(at in run.positions for run in runs)]
     if rest:
         survey = survey.only(rest) if runs else survey
-        result = run_to_goal(partial(Histories, survey=survey), trial, survey.readings, goal)
+        # Unless plain histories are the only hope, a pilot of splitting has already looked for the event.
+        patience = PATIENCE if acceleration == "none" and goal.precision else PATIENCE // 30
+        result = run_to_goal(partial(Histories, survey=survey), trial, survey.readings, goal, patience)
         advice = ' acceleration = "auto" may find it.' * (acceleration == "none")
         each = [
             _with_bound(*pair, advice) for pair in zip(result.estimates.each, survey.readings, strict=True)

@@ -173,7 +173,7 @@ def refresh(h: History) -> None:
         if head.dirty:
             head.dirty -= 1
             t = index(h.dirty[np.uint64(head.dirty)])
-            if h.layout.rules[t].law == form.EXPONENTIAL:
+            if h.layout.has_immediates and h.layout.rules[t].law == form.EXPONENTIAL:
                 h.dirty[np.uint64(last - head.deferred)] = t
                 head.deferred += 1
                 continue

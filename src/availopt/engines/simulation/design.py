@@ -111,6 +111,9 @@ class Design:
             details["history_length"] = max(lengths)
         if diagnostics := {label: facts for run in runs for label, facts in run.diagnostics.items()}:
             details["diagnostics"] = diagnostics
+            details["gain"] = min(
+                (facts["gain"] for facts in diagnostics.values() if facts["gain"]), default=None
+            )
         times = [question.times.max() for question in self.questions if question.times is not None]
         horizon = float(max(times or lengths or [0]))
         if self.describe and horizon and all(run.result.histories for run in runs):

@@ -31,7 +31,7 @@ def restart(h: History, start: IntArray, key: Word, number: int, horizon: float,
     copy_memory(start, h.memory)
     h.run.last_event = min(h.run.events + h.run.max_events, h.run.max_total)
     h.head.key = mixed(key + np.uint64(number) * STEP)
-    h.head.stretch = (1.0 + uniform(shared_word(h))) / 1.5 if stretched else 1.0
+    h.head.stretch = (1.0 + uniform(mixed(h.head.key))) / 1.5 if stretched else 1.0
     h.head.horizon = horizon * h.head.stretch * SIMULTANEOUS * (1.0 + 3e-16) + 5e-324
 
 

@@ -66,6 +66,7 @@ class Layout(NamedTuple):
     resampled: IntArray
     down: int
     lost: int
+    has_immediates: bool
 
 
 class _Condition(NamedTuple):
@@ -224,6 +225,7 @@ def lay_out(system: TransitionSystem) -> Layout:
     layout = Layout(
         circuit, np.array(rules, RULE), table, *_nodes(circuit, live, table, crowded),
         *_outcomes(transitions), np.array(resampled, np.uint32), system.down, system.lost,
+        any(t.law == form.IMMEDIATE for t in transitions),
     )  # fmt: skip
     return with_capacities(layout, np.array([_capacity(system, t) for t in transitions], np.int64))
 

@@ -23,7 +23,7 @@ EVENTS = Limit("events", 5_000_000_000, "simulated firings for one design")
 DEFAULT_PRECISION = 0.01
 DEFAULT_EVENTS = 30_000_000
 """The work at which a model that asks for neither histories nor a precision stops short of the default."""
-_BLIND_EVENTS = 30_000_000
+PATIENCE = 10_000_000
 """The work after which a pilot that has seen nothing gives up."""
 _FEWEST = 50
 _SETTLED = 1 / 50
@@ -99,8 +99,8 @@ def _planned(pilot: Sample, readings: Sequence[Reading], goal: Goal, patience: i
         unsure = [n for n, e in zip(needs, each, strict=True) if n > size and e.evidence.dominance > _SETTLED]
         blind = all(map(math.isinf, unsure)) and pilot.events > patience
         if not unsure or blind or 4 * size > ceiling:
-            # What has not been seen gets as long again, and no more: it may well be impossible.
-            counts = [2 * size if math.isinf(need) else need for need in needs]
+            # What has not been seen gets as many histories again, and no more: it may well be impossible.
+            counts = [size if math.isinf(need) else need for need in needs]
             return math.ceil(min(max(_fewest(pilot), *counts), ceiling))
         size = min(size * (4 if any(map(math.isinf, unsure)) else 2), ceiling // 2)
 
@@ -116,7 +116,7 @@ def _shortfall(goal: Goal, estimate: Estimate, reading: Reading, at_ceiling: boo
 
 
 def run_to_goal(
-    sampler: Sampler, trial: Trial, readings: Sequence[Reading], goal: Goal, patience: int = _BLIND_EVENTS
+    sampler: Sampler, trial: Trial, readings: Sequence[Reading], goal: Goal, patience: int = PATIENCE
 ) -> Result:
     sample = sampler(trial)
     if goal.is_count:
