@@ -11,7 +11,7 @@ import pytest
 from support.cli import availopt
 
 FOLDER = Path(__file__).parent / "cases"
-SLOW = {"a_million_states", "constellation", "plant", "optimise_by_simulation"}
+SLOW = {"a_million_states", "constellation", "plant", "optimise_by_simulation", "two_dissociated"}
 
 
 def at(data, path):

@@ -52,7 +52,7 @@ class Evaluation(Result):
         )
 
     def _models_sheet(self) -> Sheet:
-        keys = ["type", "method", "states", "histories", "acceleration", "trim"]
+        keys = ["type", "method", "states", "histories", "acceleration", "gain", "trim"]
         keys = [key for key in keys if any(facts.get(key) is not None for facts in self.models.values())]
         rows: list[list[Cell]] = [[name, *map(facts.get, keys)] for name, facts in self.models.items()]
         return Sheet("models", "Models", ["model", *keys], rows)
