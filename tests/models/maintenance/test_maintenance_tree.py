@@ -243,3 +243,20 @@ def test_a_spare_that_awaits_initialisation_does_not_hold_back_a_repair():
     }
     down = ao.MaintenanceTree(top="pair", elements=elements, histories=20_000).unavailability(10)
     assert down == pytest.approx(1 / 4, abs=0.015)
+
+
+def test_a_switch_that_takes_no_time_starts_no_repair():
+    elements = {
+        "pair": {"parts": ["unit"], "active": 1, "switch": "fixed(0)", "repair": "exponential(rate=1)"},
+        "unit": {"copies": 2, "failure": "exponential(rate=1)"},
+    }
+    assert ao.MaintenanceTree(top="pair", elements=elements).unavailability() == pytest.approx(1 / 3)
+
+
+def test_sequences_list_no_bookkeeping():
+    elements = {
+        "pair": {"parts": ["unit"], "active": 1},
+        "unit": {"copies": 2, "failure": "exponential(rate=1)"},
+    }
+    found = ao.Study(models={"m": ao.MaintenanceTree(top="pair", elements=elements)}).explain().models["m"]
+    assert found["sequences"][0]["events"] == ["pair.unit.failure", "pair.swap", "pair.unit.failure"]

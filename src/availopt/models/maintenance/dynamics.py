@@ -77,7 +77,8 @@ class _Copy:
         self.plant.event(self.kind, event, f"{self.path}.{event}", law, **keys)
 
     def _step(self, name: str, step: Step, **keys: object) -> None:
-        self.plant.step(self.kind, f"{self.path}.{name}", self.plant.priority(step), **keys)
+        """Bookkeeping, which its parentheses keep out of sequences."""
+        self.plant.step(self.kind, f"({self.path}.{name})", self.plant.priority(step), **keys)
 
     def lower(self, active: bool, swaps: bool) -> Holding:
         kind, holding = self.kind, self.holding

@@ -12,6 +12,7 @@ from pydantic import PlainSerializer, PlainValidator
 from availopt.base.errors import InputError, Key
 from availopt.base.limits import Limit
 from availopt.engines.system import EXPONENTIAL
+from availopt.expressions.laws import read_law
 from availopt.models.fields import Delay, Formula, Keys, checked
 from availopt.models.lowering import Lowering, Timing
 
@@ -158,6 +159,11 @@ def read_kinds(elements: Mapping[str, Element], top: str, into: Lowering) -> Kin
     return kind
 
 
+def _is_at_once(delay: Delay, key: Key, into: Lowering) -> bool:
+    law = read_law(into.chosen(delay.tree, key), delay=True)
+    return law.name == "fixed" and into.is_zero(law.args[0], key)
+
+
 def _kind(name: str, element: Element, parts: Sequence[Kind], into: Lowering) -> Kind:
     key, held = ("elements", name), sum(part.copies for part in parts)
     active = held if element.active is None else into.count(element.active, (*key, "active"), 1)
@@ -167,7 +173,9 @@ def _kind(name: str, element: Element, parts: Sequence[Kind], into: Lowering) ->
         threshold = 1 if element.fails_when == "any" else active
     elif (threshold := into.count(element.fails_when, (*key, "fails_when"), 1)) > active:
         raise into.error(f"{threshold} parts cannot be down: {active} are active.", (*key, "fails_when"))
-    given = {event: getattr(element, event) for event in EVENTS if event != "switch" or active < held}
+    given = {event: getattr(element, event) for event in EVENTS}
+    if element.switch and (active == held or _is_at_once(element.switch, (*key, "switch"), into)):
+        del given["switch"]
     return Kind(
         name,
         element,
