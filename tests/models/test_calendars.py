@@ -58,3 +58,12 @@ def test_a_tree_cycles_when_wear_and_repair_are_both_fixed(unit, calendar):
 def test_only_fixed_phases_keep_dates(duration, repeated, calendar):
     phases = [{"name": name, "duration": duration} for name in ("day", "night")]
     assert ao.Bdmp(top="night", phases=phases, repeat_phases=repeated).calendar() == calendar
+
+
+def test_two_nets_in_step_do_not_multiply_under_a_tree():
+    net = ao.PetriNet(places={"ok": 1, "ko": 0}, transitions=SHIFT, up="ok")
+    study = ao.Study(
+        models={"a": net, "b": net, "both": ao.FaultTree(top="a and b")},
+        outputs={"down": "both.unavailability()"},
+    )
+    assert study.evaluate().outputs["down"] == pytest.approx(0.1, rel=0.02)

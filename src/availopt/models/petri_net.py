@@ -218,8 +218,7 @@ class PetriNet(Net, Composed, StateModel):
                 if name not in used:
                     yield InputError("no arc or condition uses this place.", ("places", name))
 
-    def lower(self, into: Lowering, fused: Mapping[str, Term] | None = None) -> None:
-        """`fused` gives variables of a larger system to stand for some of the places."""
+    def lower(self, into: Lowering) -> None:
         if self.file is not None:
             raise into.error(
                 "a net that names a file works in a Study. Put it in one, or load the file.", ("file",)
@@ -227,12 +226,10 @@ class PetriNet(Net, Composed, StateModel):
         if self.note:
             into.note(self.note)
         built = assemble(self, into)
-        net, places = built.model, dict(fused or {})
-        into.names.update(places)
+        net, places = built.model, {}
         for name, tokens in net.places.items():
-            if name not in places:
-                count = tokens.tokens if isinstance(tokens, Place) else tokens
-                places[name] = into.variable(name, into.count(count, built.key(("places", name))))
+            count = tokens.tokens if isinstance(tokens, Place) else tokens
+            places[name] = into.variable(name, into.count(count, built.key(("places", name))))
         for name in net._definitions(into):
             into.names[name] = into.structural(net.define[name], built.key(("define", name)))
         for name, transition in net.transitions.items():

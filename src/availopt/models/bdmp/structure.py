@@ -166,18 +166,10 @@ class _GateReader:
     def __init__(self, known: Collection[str], into: Lowering) -> None:
         self.known = known
         self.gates: dict[str, Gate] = {}
-        self._into = into
-
-    def _is_own(self, tree: Node) -> bool:
-        return any(name in self.known for name in names_in(tree))
-
-    def _chosen(self, tree: Node, key: Key) -> Node:
-        while isinstance(tree, Operation) and tree.operator == "if" and not self._is_own(tree.args[0]):
-            tree = tree.args[1] if self._into.flag(tree.args[0], key) else tree.args[2]
-        return tree
+        self._into = into.with_names(dict.fromkeys(known, into.terms.of(0)))
 
     def node(self, tree: Node, key: Key) -> str:
-        tree = self._chosen(tree, key)
+        tree = self._into.chosen(tree, key)
         if isinstance(tree, Name) and tree.id in self.known:
             return tree.id
         name = f"({tree})"
@@ -189,8 +181,8 @@ class _GateReader:
         def nodes(trees: Sequence[Node]) -> tuple[str, ...]:
             return tuple(self.node(each, key) for each in trees)
 
-        tree = self._chosen(tree, key)
-        if not self._is_own(tree):
+        tree = self._into.chosen(tree, key)
+        if not self._into.reads_own(tree):
             return Gate((), 0 if self._into.flag(tree, key) else 1, key)
         match tree:
             case Name(name):
@@ -199,7 +191,7 @@ class _GateReader:
                 return Gate(nodes(args), len(args), key)
             case Operation("or", args) | Call("any", args, (), None):
                 return Gate(nodes(args), 1, key)
-            case Call("atleast", (count, *others), (), None) if others and not self._is_own(count):
+            case Call("atleast", (count, *others), (), None) if others and not self._into.reads_own(count):
                 return Gate(nodes(others), self._into.count(count, key), key)
             case Call("then", (first, second), (), None):
                 return Gate(nodes((first, second)), 2, key, RESETS[0])
