@@ -71,4 +71,4 @@ def test_every_option_is_listed(command):
     row = next(line for line in page.splitlines() if re.match(rf"\| \[?`{command}`", line))
     options = set(re.findall(r"^  (--[a-z-]+)", availopt(command, "--help").out, re.MULTILINE))
     common = {"--set", "--seed", "--jobs", "--cluster", "--json", "--help"}
-    assert options - common == set(re.findall(r"--[a-z-]+", row))
+    assert options - common == set(re.findall(r"--[a-z-]+", row.split("|")[-2]))

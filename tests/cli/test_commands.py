@@ -85,3 +85,9 @@ def test_new_lists_and_copies_but_never_overwrites(tmp_path):
     (tmp_path / "mine" / "study.toml").write_text("my work")
     assert availopt("new", "ground_station", tmp_path / "mine").status == 2
     assert (tmp_path / "mine" / "study.toml").read_text() == "my work"
+
+
+def test_a_wide_table_splits_no_number(tmp_path):
+    outputs = "".join(f'output_{n} = "x / 3e7"\n' for n in range(30))
+    (tmp_path / "study.toml").write_text(f"[parameters]\nx = 1\n[outputs]\n{outputs}")
+    assert availopt("sweep", tmp_path, "--over", "x=1,2").out.count("3.33333e-08") == 30

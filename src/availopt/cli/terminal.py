@@ -54,12 +54,14 @@ def show_sheets(sheets: Iterable[Sheet]) -> None:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for at, column in enumerate(sheet.columns):
             words = all(isinstance(row[at], str | bool | None) for row in rows)
-            table.add_column(Text(printable(column)), justify="left" if words else "right", overflow="fold")
+            table.add_column(Text(printable(column)), justify="left" if words else "right", no_wrap=not words)
         for row in rows:
             table.add_row(*(Text(printable(cell_text(cell))) for cell in row))
         console.print(Text(printable(sheet.title), "bold"))
         if rows:
-            console.print(table)
+            # A table too wide even with its words wrapped runs past the edge, so that no number is split.
+            least = console.measure(table, options=console.options.update_width(10_000)).minimum
+            (console if least <= console.width else Console(width=least)).print(table)
         if note := footnote(sheet):
             console.print(Text(printable(note), "dim"))
         console.print()
