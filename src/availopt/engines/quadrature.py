@@ -44,6 +44,16 @@ class Panels(NamedTuple):
         margin = np.minimum(2e-15 * self.stop, (self.stop - self.start) / 2)
         return self._between(self.start + np.where(self.start > 0, margin, 0), self.stop - margin)
 
+    def area(self, values: FloatArray) -> FloatArray:
+        """Each panel's integral. The sums avoid BLAS, whose order depends on the batch."""
+        grouped = values.reshape(*self.start.shape, _POINTS)
+        return np.asarray((self.stop - self.start) / 2 * np.einsum("dpk,k->dp", grouped, _WEIGHTS))
+
+    def error(self, values: FloatArray) -> FloatArray:
+        """A bound on the error of `area`, for a function that does nothing new between the nodes."""
+        last_terms = np.einsum("dpk,jk->dpj", values.reshape(*self.start.shape, _POINTS), _TO_SERIES[-3:])
+        return np.asarray((self.stop - self.start) / 2 * np.abs(last_terms).sum(axis=2))
+
     def slope(self, values: FloatArray) -> FloatArray:
         """The derivative of the polynomial through each panel's values."""
         grouped = values.reshape(*self.start.shape, _POINTS)
@@ -57,6 +67,9 @@ class Panels(NamedTuple):
         nodes: FloatArray = start[..., None] + (stop - start)[..., None] * (_NODES + 1) / 2
         nodes[..., -1] = stop
         return nodes.reshape(len(nodes), -1)
+
+
+OnPanels = Callable[[Panels], FloatArray]
 
 
 class Integrals(NamedTuple):
@@ -76,15 +89,22 @@ class _Work(NamedTuple):
 
 
 def integrate(
-    integrand: Callable[[Panels], FloatArray], times: FloatArray, breaks: FloatArray, nodes_at_once: int
+    integrand: OnPanels,
+    times: FloatArray,
+    breaks: FloatArray,
+    nodes_at_once: int,
+    unseen: OnPanels | None = None,
 ) -> Integrals:
-    """The integrals from 0 to `times[design, :]` of a function that may jump at `breaks[design, :]`."""
+    """The integrals from 0 to `times[design, :]` of a function that may jump at `breaks[design, :]`.
+
+    `unseen` bounds, for each panel, the area of any pulse that falls between its nodes.
+    """
     order = np.argsort(times, axis=1)
     work = _first_panels(np.take_along_axis(times, order, 1), breaks)
     first_count = (work.stop > work.start).sum(axis=1, keepdims=True)
     settled, doubt = np.zeros(times.shape), np.zeros(times.shape)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        values, errors = _apply_rule(integrand, work, max(nodes_at_once // (_POINTS * len(times)), 1))
+        values, errors = _apply_rule(integrand, unseen, work, max(nodes_at_once // (_POINTS * len(times)), 1))
         totals = np.abs(np.cumsum(settled + _by_segment(work, values, times.shape), axis=1))
         share = np.take_along_axis(totals, work.segment, 1) / (first_count + 16)
         rough = errors > _TOLERANCE * (np.abs(values) + share) + 1e-300
@@ -126,17 +146,16 @@ def _cut(work: _Work, chosen: BoolArray) -> _Work:
 
 
 def _apply_rule(
-    integrand: Callable[[Panels], FloatArray], work: _Work, at_once: int
+    integrand: OnPanels, unseen: OnPanels | None, work: _Work, at_once: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Each panel's integral, and a bound on its error. Sums avoid BLAS, whose order depends on the batch."""
+    """Each panel's integral, and a bound on its error."""
     integrals, errors = np.empty(work.start.shape), np.empty(work.start.shape)
     for first in range(0, work.start.shape[1], at_once):
         part = np.s_[:, first : first + at_once]
         panels = Panels(work.start[part], work.stop[part])
-        values = integrand(panels).reshape(*panels.start.shape, _POINTS)
-        half = (panels.stop - panels.start) / 2
-        integrals[part] = half * np.einsum("dpk,k->dp", values, _WEIGHTS)
-        errors[part] = half * np.abs(np.einsum("dpk,jk->dpj", values, _TO_SERIES[-3:])).sum(axis=2)
+        values = integrand(panels)
+        integrals[part] = panels.area(values)
+        errors[part] = panels.error(values) + (unseen(panels) if unseen else 0)
     return integrals, errors
 
 

@@ -171,3 +171,39 @@ def test_each_design_has_its_own_calendar():
 def test_too_many_tests_are_refused_by_name():
     with pytest.raises(ao.InputError, match="AVAILOPT_MAX_TEST_DATES"):
         ao.FaultTree(top="a", events={"a": proof_tested(1e-6)}).mean_unavailability(1e6)
+
+
+def stopping(stop, restart):
+    moves = {
+        "stop": {"from": "ok", "to": "out", "delay": stop},
+        "restart": {"from": "out", "to": "ok", "delay": restart},
+    }
+    return {"type": "petri_net", "up": "ok >= 1", "places": {"ok": 1, "out": 0}, "transitions": moves}
+
+
+def test_a_model_s_brief_stops_count_in_a_long_mean():
+    models = {
+        "plant": stopping("periodic(1 y)", "exponential(mean=1)"),
+        "t": tree("plant or a", {"a": {"probability": 1e-4}}),
+    }
+    stopped = 9 / 87_000
+    # A chain takes a time within 1e-12 of a date for that date, so each stop seems that much longer.
+    assert ask("t.mean_unavailability(87000)", models) == close(stopped + (1 - stopped) * 1e-4, rel=1e-7)
+
+
+def test_a_short_phase_counts_in_a_long_mean():
+    phases = [
+        {"name": "cruise", "duration": 4800},
+        {"name": "burn", "duration": 0.2, "works": "a"},
+        {"name": "rest"},
+    ]
+    components = {"a": {"failure_rate": RATE}, "b": {"failure_rate": 0}}
+    craft = {"type": "components", "works": "a or b", "phases": phases, "components": components}
+    down_time = 0.2 + math.exp(-RATE * 4800) * math.expm1(-RATE * 0.2) / RATE
+    assert ask("t.mean_unavailability(1e4)", {"craft": craft, "t": tree("craft")}) == close(down_time / 1e4)
+
+
+def test_cycles_of_fixed_delays_stay_in_step():
+    clockwork = stopping("fixed(90)", "fixed(10)")
+    models = {"a": clockwork, "b": clockwork, "t": tree("a and b")}
+    assert ask("t.unavailability()", models) == close(0.1, rel=0.02)

@@ -90,7 +90,7 @@ class _Drawing:
         event = self.events[name]
         given = [(key, getattr(event, key)) for key in RANGES if getattr(event, key)]
         parts = [str(event.failure)] if event.failure else []
-        parts += [f"{key.replace('_', ' ')} {self.design.number(formula.tree):.3g}" for key, formula in given]
+        parts += [f"{key.replace('_', ' ')} {self.design.number(formula.tree):.4g}" for key, formula in given]
         parts += [
             f"common cause {key}" for key, group in self.model.common_causes.items() if name in group.members
         ]

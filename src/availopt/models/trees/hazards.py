@@ -61,7 +61,10 @@ def _repaired_after_tests(
     carried = math.exp(-rate * interval) - returned
     steady = fresh / (fresh + returned) if fresh > 0.0 else 0.0
     fading = abs(carried) ** (tests - 1.0) * (-1.0 if carried < 0.0 and tests % 2.0 == 0.0 else 1.0)
-    found = steady * (1.0 - fading) - math.expm1(-rate * first) * fading
+    faded = 1.0 - fading
+    if carried > 0.5 and fresh > 0.0:  # with slow repairs, `fading` is too near one to subtract
+        faded = -math.expm1((tests - 1.0) * math.log1p(-fresh - returned))
+    found = steady * faded - math.expm1(-rate * first) * fading
     back = _back_in_service(rate, repair_rate, age)
     not_back = max(1.0 - back, math.exp(-repair_rate * age))
     down = (1.0 - found) * -math.expm1(-rate * age) + found * not_back

@@ -17,17 +17,33 @@ from availopt.models.trees.states import CLOSED_FORM_LAWS, States
 
 Answered = tuple[FloatArray, BoolArray]
 """Values, and the designs for which they hold. The others need the joint process."""
+_OnPanels = Callable[[States, Panels], FloatArray]
 
 _START = np.zeros((1, 1))
+_NOISE = 1e-11
+"""How far another model's down time may be off, as a share of it."""
 
 
 def mean(function: Function, states: States, times: FloatArray, side: int) -> Answered:
     def chance(part: States, panels: Panels) -> FloatArray:
         return np.asarray(function.at(part, panels.inner_nodes())[side])
 
-    areas, settled = _integral(function, states, times, chance)
+    areas, settled = _integral(function, states, times, chance, _unseen_down_time)
     initial = function.at(states, _START)[side] if settled.any() and not times.all() else 0.0
     return np.where(times > 0, areas / times, initial), settled
+
+
+def _unseen_down_time(states: States, panels: Panels) -> FloatArray:
+    """A model may stop briefly at its own dates, between two nodes. Its own mean shows what they miss."""
+    unseen = np.zeros(panels.start.shape)
+    for row, leaf in states.layout.dated_models:
+        if states.is_used(row) and not states.sampled:
+            ends = np.hstack(panels)
+            before, after = np.hsplit(ends * states.ask(leaf, "mean_unavailability", ends).value, 2)
+            seen = panels.area(states.ask(leaf, "unavailability", panels.inner_nodes()).value)
+            gap = np.abs(after - before - seen)
+            unseen += np.where(gap > _NOISE * after, gap, 0)
+    return unseen
 
 
 def failures(function: Function, states: States, times: FloatArray) -> Answered:
@@ -38,7 +54,7 @@ def failures(function: Function, states: States, times: FloatArray) -> Answered:
         for _, leaf in layout.laws
         if leaf.law and leaf.law.name not in CLOSED_FORM_LAWS
     )
-    if layout.dated_models + sum(bool(np.any(point)) for point in points) > 1:
+    if len(layout.dated_models) + sum(bool(np.any(point)) for point in points) > 1:
         counts, settled = _unanswered(states, times)
     else:
         counts, settled = _integral(function, states, times, partial(_intensity, function))
@@ -69,7 +85,11 @@ def _intensity(function: Function, states: States, panels: Panels) -> FloatArray
 
 
 def _integral(
-    function: Function, states: States, times: FloatArray, integrand: Callable[[States, Panels], FloatArray]
+    function: Function,
+    states: States,
+    times: FloatArray,
+    integrand: _OnPanels,
+    unseen: _OnPanels | None = None,
 ) -> Answered:
     """An estimate is no smooth function of time, so the first that a leaf gives ends the work."""
 
@@ -81,7 +101,8 @@ def _integral(
     areas, settled = _unanswered(states, times)
     for designs, part in alike_in_dates(states, horizon):
         dates = breaks(part, horizon[designs])
-        found = integrate(partial(smooth, part), times[designs], dates, function.times_at_once(1))
+        doubt = partial(unseen, part) if unseen else None
+        found = integrate(partial(smooth, part), times[designs], dates, function.times_at_once(1), doubt)
         areas[designs], settled[designs] = found.values, ~found.unsettled & (not part.sampled)
     return areas, settled
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 from availopt.base.errors import Key
 from availopt.base.limits import Limit
 from availopt.expressions.laws import Law, read_law
-from availopt.expressions.parser import parse
-from availopt.expressions.tree import Name, Node, Number, Operation, substitute
+from availopt.expressions.tree import Node, Number, Operation
 from availopt.models.lowering import Check
 from availopt.models.trees.events import AMOUNT, CHANCE, RANGES, CommonCause, Event
 
@@ -168,7 +167,7 @@ def _factor_checks(group: CommonCause, key: Key) -> list[Check]:
 
 
 def _complement(tree: Node) -> Node:
-    return substitute(parse("1 - x"), lambda node: tree if isinstance(node, Name) else None)
+    return Operation("+", (_ONE, Operation("neg", (tree,))))
 
 
 def _product(*trees: Node) -> Node:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 from availopt.base.errors import InputError
-from availopt.expressions.tree import Call, Index, Name, Node, Number, Operation, Text, walk
+from availopt.expressions.tree import Call, Index, Name, Node, Number, Operation, Text
 from availopt.models.model import Scope
+from availopt.models.trees.structure import reads_logic
 from availopt.models.trees.tree_model import TreeModel
 from availopt.models.vectors import Value, combined
 
@@ -36,7 +37,7 @@ class SpeltOut:
             return math.nan
 
     def _value(self, tree: Node) -> Value:
-        if not any(map(self._is_logic, walk(tree))):
+        if not reads_logic(tree, self._own, self.scope):
             if isinstance(tree, Number):
                 return tree
             rows = self._rows(tree, self.scope.table_of(tree))
@@ -48,9 +49,6 @@ class SpeltOut:
             return tree
         value = combined(tree, [self._value(child) for child in tree.children])
         return [*map(_folded, value)] if isinstance(value, list) else _folded(value)
-
-    def _is_logic(self, node: Node) -> bool:
-        return isinstance(node, Name) and (node.id in self._own or self.scope.model(node.id) is not None)
 
     def _rows(self, tree: Node, table: str | None) -> Value:
         if table is None or table == self.model.for_each:

@@ -40,10 +40,10 @@ class Layout:
         self.leaves, self.usage = leaves, usage
         self.models = [(row, leaf) for row, leaf in enumerate(leaves) if isinstance(leaf, ModelLeaf)]
         self.model_rows = np.array([row for row, _ in self.models], np.intp)
-        known = {name: traits(scope.model(name)) for name in {leaf.model for _, leaf in self.models}}
+        known = {name: traits(scope, name) for name in {leaf.model for _, leaf in self.models}}
         self.simulated = any(each.simulated for each in known.values())
         self.periodic_models = sum(known[leaf.model].periodic for _, leaf in self.models)
-        self.dated_models = sum(known[leaf.model].dated for _, leaf in self.models)
+        self.dated_models = [(row, leaf) for row, leaf in self.models if known[leaf.model].dated]
         basics = [(row, leaf) for row, leaf in enumerate(leaves) if isinstance(leaf, Basic)]
         self.laws = [(row, leaf) for row, leaf in basics if leaf.law]
         self.tested = [(row, leaf) for row, leaf in basics if leaf.test_interval]

@@ -6,7 +6,7 @@ A tree that is a leaf of another is opened up, so that what they share counts on
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -24,6 +24,13 @@ from availopt.models.trees.tree_model import TreeModel
 
 Value = int | list[int]
 """A literal, or one for each row of a table."""
+
+
+def reads_logic(tree: Node, own: Collection[str], scope: Scope) -> bool:
+    """Whether an expression names a gate, an event or another model, and not only the study's values."""
+    return any(
+        isinstance(node, Name) and (node.id in own or scope.model(node.id) is not None) for node in walk(tree)
+    )
 
 
 class Structure:
@@ -102,10 +109,7 @@ class Reading:
         return value if isinstance(value, list) else [value]
 
     def reads_logic(self, tree: Node) -> bool:
-        return any(
-            isinstance(node, Name) and (node.id in self._own or self.scope.model(node.id) is not None)
-            for node in walk(tree)
-        )
+        return reads_logic(tree, self._own, self.scope)
 
     def settled(self, tree: Node) -> float | None:
         """A study expression's value, if it is the same for every design that this structure serves."""

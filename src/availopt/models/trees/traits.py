@@ -4,13 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from availopt.expressions.laws import LAWS
-from availopt.expressions.tree import Call, walk
-from availopt.models.model import Model
+from availopt.models.model import Model, Scope
 
 _EXACT_LAWS = {"exponential", "erlang", "periodic"}
-_CALENDAR_KEYS = ("inspections", "repeat_phases")
-_CALENDAR_POLICIES = ("block", "minimal_repair", "inspection")
 
 
 class Traits(NamedTuple):
@@ -22,14 +18,23 @@ class Traits(NamedTuple):
     """It can change at set dates."""
 
 
-def traits(model: Model | None) -> Traits:
-    nodes = (node for _, formula in model.formulas() for node in walk(formula.tree)) if model else ()
-    laws = {node.function for node in nodes if isinstance(node, Call) and not node.model}.intersection(LAWS)
+def traits(scope: Scope, name: str) -> Traits:
+    model, *used = _with_those_used(scope, name)
+    calendars = {each.calendar() for each in (model, *used)}
+    exact_laws = all(each.laws() <= _EXACT_LAWS for each in (model, *used))
     method = getattr(model, "method", None) if hasattr(model, "lower") else None
-    by_key = any(getattr(model, key, None) for key in _CALENDAR_KEYS)
-    periodic = by_key or "periodic" in laws or getattr(model, "policy", None) in _CALENDAR_POLICIES
     return Traits(
-        simulated=method == "simulation" or (method == "auto" and not laws <= _EXACT_LAWS),
-        periodic=periodic,
-        dated=periodic or "fixed" in laws or bool(getattr(model, "phases", None)),
+        simulated=method == "simulation" or (method == "auto" and not exact_laws),
+        periodic="cycle" in calendars,
+        dated=calendars != {"none"},
     )
+
+
+def _with_those_used(scope: Scope, name: str) -> list[Model]:
+    """The model first, then those that run inside it, such as the nets of its repairs."""
+    names, models = [name], []
+    for each in names:
+        if model := scope.model(each):
+            models.append(model)
+            names += {used for _, used in model.used_models()}.difference(names)
+    return models
