@@ -63,6 +63,16 @@ def test_the_interval_of_a_proportion_covers_however_few_are_seen(chance):
     assert missed <= 0.05
 
 
+@pytest.mark.parametrize("expected", [2, 3, 5, 10, 30])
+def test_the_interval_of_a_few_outages_of_any_length_covers(expected):
+    draw, count = np.random.default_rng(4), 200
+    outages = draw.exponential(size=(4000, count)) * (draw.random((4000, count)) < expected / count)
+    outages = outages[outages.any(axis=1)]
+    mean, variance = outages.mean(axis=1), outages.var(axis=1, ddof=1) / count
+    low, high = mean_interval(mean, variance, outages.min(axis=1), outages.max(axis=1), count)
+    assert ((low <= expected / count) & (expected / count <= high)).mean() >= 0.94
+
+
 def test_merged_moments_are_those_of_the_whole():
     columns = 1e6 + np.random.default_rng(2).normal(size=(3, 100)).cumsum(axis=0)
     whole = merged(moments_of(columns[:, :30], [0, 2]), moments_of(columns[:, 30:], [0, 2]), [0, 2])

@@ -159,6 +159,7 @@ def test_a_model_with_too_many_markings_to_list(method):
     precise(model, PFD, exact, 0.15)
 
 
+@pytest.mark.slow
 def test_dissociation_combines_many_parts_without_listing_them():
     """Half of 24 units are down, each with a chance of one in ten."""
     places = {f"ok{i}": 1 for i in range(24)}
@@ -226,3 +227,16 @@ def test_intervals_cover_and_stopping_at_a_precision_leaves_no_bias(method):
     ratios = np.array([figure.value[0, 0] for figure in figures]) / exact
     assert sum(figure.low[0, 0] <= exact <= figure.high[0, 0] for figure in figures) >= 35
     assert abs(ratios.mean() - 1) < 4 * ratios.std() / math.sqrt(40)
+
+
+def test_a_repair_that_outlasts_a_grace_period_is_found_beside_a_rarer_shock():
+    transitions = {
+        "fail": ("on", "battery", rate(1e-3)),
+        "mend": ("battery", "on", rate(2)),
+        "drain": ("battery", "dark", "fixed(8)"),
+        "shock": ("on", "dark", rate(1e-11)),
+    }
+    model = net({"on": 1, "battery": 0, "dark": 0}, transitions, "dark == 0", precision=0.05)
+    exact = (1e-11 * 1000 + 1e-3 * math.exp(-16) * 992) / (1 + 1e-3 / 2)
+    precise(model, ("unreliability", 1000), exact, 0.05)
+    precise(model, ("unavailability", 1000), exact, 0.05)

@@ -26,12 +26,28 @@ def law_of(h: History, at: int) -> int:
 
 
 @inner_kernel
+def _runs(h: History, at: int) -> bool:
+    clock = h.clocks[at]
+    return bool(
+        clock.slot < h.layout.rules[clock.transition].first_clock + h.status[clock.transition].running
+    )
+
+
+@inner_kernel
 def is_random(h: History, at: int) -> bool:
     """Whether a clock runs, to a date that cannot be foreseen."""
     clock = h.clocks[at]
-    if clock.slot >= h.layout.rules[clock.transition].first_clock + h.status[clock.transition].running:
-        return False
-    return has_density(law_of(h, at), clock.a, clock.b, clock.c)
+    return _runs(h, at) and has_density(law_of(h, at), clock.a, clock.b, clock.c)
+
+
+@inner_kernel
+def next_set_date(h: History) -> float:
+    """The first date of a clock that is not random."""
+    date = math.inf
+    for at in range(len(h.clocks)):
+        if h.clocks[at].due < date and _runs(h, at) and not is_random(h, at):
+            date = h.clocks[at].due
+    return date
 
 
 @inner_kernel
@@ -41,6 +57,16 @@ def hazard_between(law: int, clock: Any, since: float, until: float) -> float:
     a, b, c = clock.a, clock.b, clock.c
     gained = hazard(law, a, b, c, until - clock.origin) - hazard(law, a, b, c, since - clock.origin)
     return gained if gained > 0.0 else 0.0
+
+
+@inner_kernel
+def chance_of_silence(h: History, until: float) -> float:
+    """That no random clock rings before a date."""
+    total = 0.0
+    for at in range(len(h.clocks)):
+        if is_random(h, at):
+            total += hazard_between(law_of(h, at), h.clocks[at], h.head.now, until)
+    return math.exp(-total)
 
 
 @loop_kernel

@@ -85,6 +85,9 @@ def _mean(moments: Moments, columns: slice, unit: FloatArray | float, random: bo
     # What was the same in every history may yet differ in one that was not drawn.
     margin = random * unseen(count) * np.where(np.isfinite(mean), np.maximum(np.abs(mean), unit), 0.0)
     low, high = np.where(constant, mean - margin, low), np.where(constant, mean + margin, high)
+    # One or two brief outages rule out a long one no better than none does.
+    scarce = (least == 0) & (2.5 * variance > mean * mean)
+    high = np.where(scarce, np.maximum(high, margin), high)
     at = int(np.argmax(np.where(constant, -1.0, np.abs(mean))))
     size = abs(float(mean[at]))
     if constant[at]:

@@ -51,10 +51,15 @@ def gamma_interval(
 def mean_interval(
     mean: FloatArray, variance: FloatArray, least: FloatArray, most: FloatArray, histories: int
 ) -> tuple[FloatArray, FloatArray]:
-    """The gamma interval, measured from the nearer extreme: that is the side where histories pile up."""
+    """The gamma interval, measured from the nearer extreme: that is the side where histories pile up.
+
+    Unless they are counts, a few amounts say little of how large the next may be, so more is allowed for it.
+    """
     rising = mean - least <= most - mean
     base, sign = np.where(rising, least, most), np.where(rising, 1.0, -1.0)
-    near, far = gamma_interval(
-        sign * (mean - base), variance, (most - least) / histories, student(histories - 1)
-    )
+    excess = sign * (mean - base)
+    scarcity = np.divide(variance, excess**2, out=np.zeros(len(mean)), where=excess**2 > 0)
+    counts = (least == np.floor(least)) & (most == np.floor(most))
+    step = (most - least) / histories * np.where(counts, 1.0, 1 + 10 * np.minimum(scarcity, 1) ** 2)
+    near, far = gamma_interval(excess, variance, step, student(histories - 1))
     return np.where(rising, base + near, base - far), np.where(rising, base + far, base - near)

@@ -41,8 +41,8 @@ class Regions(NamedTuple):
 class Logbook(NamedTuple):
     """What a pilot run has seen. With no rows, nothing is noted, and no region is added.
 
-    An *option* is a transition or, after them, an outcome. Each array has a last row for the regions that
-    found no room, and one before the start.
+    An *option* is a transition, then an outcome, and last of all to stay until a set date. Each array ends
+    with a row for the regions that found no room, and one for the start.
     """
 
     kinds: IntArray

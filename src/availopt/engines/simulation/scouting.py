@@ -85,7 +85,7 @@ class _Scout:
     def __init__(self, trial: Trial, regions: Regions, horizon: float, absorbing: bool) -> None:
         self._trial, self._regions, self._horizon, self._absorbing = trial, regions, horizon, absorbing
         layout, rows = trial.prepared.layout, int(regions.table[-1, 1]) + 2
-        options = len(layout.rules) + len(layout.outcomes)
+        options = len(layout.rules) + len(layout.outcomes) + 1
         self.log = Logbook(
             np.zeros(rows, np.int32),
             np.zeros((rows, 0 if len(regions.near.nodes) else len(regions.variables))),

@@ -7,6 +7,7 @@ has rank 0: it is a plain history, so the weights do not drift however many cycl
 
 Copies alone would wait long for a rare transition. So a plan also gives each option a multiplicity G, and
 while a branch stays, new ones take that option at (G/N - 1) times its hazard, with the ranks from N to G.
+Likewise for a set date, such as the end of a grace period, which a repair seldom outlasts.
 The estimate is unbiased whatever the plan; a poor one only wastes work.
 """
 
@@ -22,10 +23,12 @@ from availopt.base.arrays import FloatArray, IntArray
 from availopt.base.kernels import inner_kernel, loop_kernel
 from availopt.engines.simulation.ageing import (
     branch_off,
+    chance_of_silence,
     date_after,
     hazard_between,
     is_random,
     law_of,
+    next_set_date,
     redraw,
 )
 from availopt.engines.simulation.census import Census
@@ -40,17 +43,20 @@ from availopt.engines.simulation.firing import (
     total_weight,
 )
 from availopt.engines.simulation.history import History, copy_memory, shared_word
+from availopt.engines.simulation.laws import SIMULTANEOUS
 from availopt.engines.simulation.layout import Records, record
 from availopt.engines.simulation.regions import CONFLICT, STAY, Logbook, Regions, note_move, region_of
 from availopt.engines.simulation.streams import STEP, Word, index, uniform
 from availopt.engines.simulation.tally import Tally, dwell
 
 _BRANCH = record(
-    f8="multiplicity rank next_rank spacing progress",
+    f8="multiplicity rank next_rank spacing progress leap",
     i8="period region option chosen outcome",
+    u1="fresh",
 )
 """`next_rank` is that of the next copy to make. `option` is how it left `region`, or -1 while it is there.
-`progress`, from 0 to 1, is how far the branches of a choice are made."""
+`progress`, from 0 to 1, is how far the branches of a choice are made. A `fresh` branch has just begun a stay.
+`leap` is the set date at which a new branch begins, or 0."""
 
 _GOES_ON, _FORKS, _ENDS = range(3)
 
@@ -98,6 +104,7 @@ def _copy(branch: Any, child: Any, rank: float) -> None:
     child.multiplicity, child.rank, child.next_rank = branch.multiplicity, rank, math.inf
     child.period, child.region, child.option = branch.period, branch.region, -1
     child.chosen, child.outcome, child.progress = branch.chosen, -1, 0.0
+    child.fresh, child.leap = branch.fresh, 0.0
 
 
 @inner_kernel
@@ -120,7 +127,7 @@ def _enter(h: History, plan: Plan, log: Logbook, branch: Any, about_to: int) -> 
     if branch.option >= 0:
         region = region_of(plan.regions, log, h.layout.circuit, h.values, about_to)
         note_move(log, branch.region, branch.option, region)
-        branch.region, branch.option = region, -1
+        branch.region, branch.option, branch.fresh = region, -1, True
         h.run.overhead += (len(plan.regions.near.nodes) + len(plan.regions.variables) / 8) / 16
 
 
@@ -202,15 +209,46 @@ def _rescale(h: History, plan: Plan, branch: Any, child: Any) -> int:
 
 
 @inner_kernel
+def _leap(h: History, plan: Plan, log: Logbook, branch: Any, child: Any) -> int:
+    """At the start of a stay, make the branches in which it lasts until the next set date."""
+    date, period, option = next_set_date(h), branch.period, plan.options.shape[2] - 1
+    if date < h.head.horizon:
+        while plan.ends[period] * SIMULTANEOUS < date:
+            period += 1
+        exponent = plan.stays[period, branch.region]
+        before = _POWERS[exponent] if exponent >= 0 else branch.multiplicity
+        gap = _POWERS[plan.options[period, branch.region, option]] - before
+        chance = chance_of_silence(h, date) if gap > 0.0 or len(log.kinds) else 0.0
+        if len(log.kinds) and branch.progress == 0.0:
+            log.exposures[branch.region, option] += chance
+            log.offers[branch.region, option] += 1.0
+        if gap > 0.0 and chance > 0.0:
+            branch.progress -= math.log(uniform(shared_word(h))) * branch.multiplicity / (gap * chance)
+            if branch.progress < 1.0:
+                _copy(branch, child, before + gap * uniform(shared_word(h)))
+                child.multiplicity, child.period, child.option, child.leap = (
+                    before + gap,
+                    period,
+                    option,
+                    date,
+                )
+                return _FORKS
+    branch.fresh, branch.progress = False, 0.0
+    return _GOES_ON
+
+
+@inner_kernel
 def _stay(
     h: History, plan: Plan, log: Logbook, tally: Tally, cells: FloatArray, branch: Any, child: Any, due: float
 ) -> int:
     """Let time pass, up to the next fork, period or firing. A firing leaves `head.lasting` false."""
     _enter(h, plan, log, branch, index(STAY))
     action = _rescale(h, plan, branch, child)
+    if action == _GOES_ON and branch.fresh:
+        action = _leap(h, plan, log, branch, child)
     if action != _GOES_ON:
         return action
-    until = min(due, plan.ends[branch.period])
+    until = plan.ends[branch.period] if plan.ends[branch.period] * SIMULTANEOUS < due else due
     clock, date = _first_fork(h, plan, branch, min(until, h.head.horizon))
     if len(log.kinds):
         _note_stay(h, log, branch.region, date)
@@ -239,14 +277,13 @@ def _is_uneven(h: History, count: int) -> bool:
 
 
 @inner_kernel
-def _leave(h: History, plan: Plan, log: Logbook, branch: Any, t: int) -> None:
-    """End a stay by the transition that is due. No branch was made to ring a clock that has a set date."""
+def _leave(h: History, plan: Plan, branch: Any, t: int) -> None:
+    """End a stay by the transition that is due."""
     if is_random(h, index(h.status[t].ringing)):
         _take(plan, branch, t, len(h.layout.rules))
     else:
-        branch.option = t
-        if len(log.kinds):
-            log.exposures[branch.region, t] += 1.0
+        branch.option = plan.options.shape[2] - 1
+        branch.multiplicity = _multiplicity(plan, branch, index(branch.option))
 
 
 @inner_kernel
@@ -264,10 +301,10 @@ def _step(
             if h.head.lasting:
                 return action
         count = gather(h)
-        if stayed or not _is_uneven(h, count):
-            branch.chosen, count = pick_transition(h, count), index(0)
+        if stayed or branch.leap or not _is_uneven(h, count):
+            branch.chosen, count, branch.leap = pick_transition(h, count), index(0), 0.0
             if branch.option < 0:
-                _leave(h, plan, log, branch, index(branch.chosen))
+                _leave(h, plan, branch, index(branch.chosen))
     if not count and branch.outcome < 0:
         rule = h.layout.rules[branch.chosen]
         branch.outcome = index(rule.first_outcome) if rule.end_outcome == rule.first_outcome + 1 else -1
@@ -279,13 +316,19 @@ def _step(
 
 
 @inner_kernel
-def _start_branch(h: History) -> None:
+def _start_branch(h: History, tally: Tally, cells: FloatArray, leap: float) -> bool:
+    """Say whether it lives. Up to the date of a leap, its rank does not exist, so it weighs nothing."""
+    if leap:
+        if not dwell(h, tally, cells, leap, 0.0):
+            return False
+        pass_time(h, leap)
     branch_off(h)
     for at in range(len(h.clocks)):
         if is_random(h, at):
             redraw(h, at, h.head.now)
         elif h.clocks[at].a == 0.0 and not h.status[h.clocks[at].transition].paused:
             h.clocks[at].left = 0.0
+    return True
 
 
 @loop_kernel
@@ -299,7 +342,7 @@ def _run_split(
         trunk, own, depth = branches[0], cells[row], 0
         trunk.multiplicity, trunk.rank, trunk.next_rank, trunk.progress = 1.0, 0.0, math.inf, 0.0
         trunk.period, trunk.region, trunk.option = 0, plan.stays.shape[1] - 1, 0
-        trunk.chosen = trunk.outcome = -1
+        trunk.chosen, trunk.outcome, trunk.leap = -1, -1, 0.0
         while depth >= 0:
             action = _step(h, plan, log, tally, own, branches[depth], branches[depth + 1])
             if h.run.status:
@@ -308,8 +351,8 @@ def _run_split(
                 h.head.draws += STEP
                 copy_memory(h.memory, saved[depth])
                 depth += 1
-                _start_branch(h)
-            elif action == _ENDS:
+                action = _GOES_ON if _start_branch(h, tally, own, branches[depth].leap) else _ENDS
+            if action == _ENDS:
                 depth -= 1
                 if depth >= 0:
                     copy_memory(saved[depth], h.memory)
@@ -332,8 +375,9 @@ class Splitting:
         cells: FloatArray,
         census: Census,
     ) -> None:
-        # A branch ranks above the multiplicity that its parent had, so each depth at least doubles it.
-        depth = int(max(self.plan.stays.max(), self.plan.options.max())) + 2
+        # A branch ranks above the multiplicity that its parent had, so each depth at least doubles it. Only a
+        # leap to a later period can lower it again.
+        depth = (int(max(self.plan.stays.max(), self.plan.options.max())) + 2) * len(self.plan.ends)
         saved = np.empty((depth, len(start)), np.int64)
         near = self.plan.regions.near
         near = near._replace(chances=near.chances.copy(), steps=near.steps.copy())
