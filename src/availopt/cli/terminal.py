@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NARROWEST_TEXT = 24  # characters, more than any number takes
 _QUIET_SECONDS = 0.5  # a job shorter than this shows no bar
 _LOG_SECONDS = 10.0  # between lines of progress when standard error is not a terminal
 
@@ -42,29 +43,40 @@ def show_json(data: Any) -> None:
 
 
 def show_sheets(sheets: Iterable[Sheet]) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    bars.close()
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    for sheet in (sheet for sheet in sheets if not sheet.detail):
+        console.print(Text(printable(sheet.title), "bold"))
+        if sheet.rows:
+            _show_table(sheet, console.width)
+        if note := footnote(sheet):
+            console.print(Text(printable(note), "dim"))
+        console.print()
+
+
+def _show_table(sheet: Sheet, room: int) -> None:
+    """Long text wraps to fit. If that is not enough the table runs past the edge: no number is ever cut."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    bars.close()
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
-    for sheet in (sheet for sheet in sheets if not sheet.detail):
-        rows = sheet.rows[:SHOWN_ROWS]
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for at, column in enumerate(sheet.columns):
-            words = all(isinstance(row[at], str | bool | None) for row in rows)
-            table.add_column(Text(printable(column)), justify="left" if words else "right", no_wrap=not words)
-        for row in rows:
-            table.add_row(*(Text(printable(cell_text(cell))) for cell in row))
-        console.print(Text(printable(sheet.title), "bold"))
-        if rows:
-            # A table too wide even with its words wrapped runs past the edge, so that no number is split.
-            least = console.measure(table, options=console.options.update_width(10_000)).minimum
-            (console if least <= console.width else Console(width=least)).print(table)
-        if note := footnote(sheet):
-            console.print(Text(printable(note), "dim"))
-        console.print()
+    rows = sheet.rows[:SHOWN_ROWS]
+    header, *lines = [[Text(printable(cell_text(cell))) for cell in row] for row in (sheet.columns, *rows)]
+    widths = [max(text.cell_len for text in column) for column in zip(header, *lines, strict=True)]
+    gaps = 3 * (len(widths) - 1)
+    for at in sorted(range(len(widths)), key=lambda at: -widths[at]):
+        widths[at] = min(widths[at], max(_NARROWEST_TEXT, room - gaps - sum(widths) + widths[at]))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for at, (title, width) in enumerate(zip(header, widths, strict=True)):
+        words = all(isinstance(row[at], str | bool | None) for row in rows)
+        table.add_column(title, justify="left" if words else "right", max_width=width, overflow="fold")
+    for line in lines:
+        table.add_row(*line)
+    Console(width=sum(widths) + gaps + 2).print(table)
 
 
 def show(result: Result, as_json: bool) -> None:
