@@ -35,7 +35,7 @@ def _reduce(
     row, column = pivots[len(first) : len(first) + count], pivots[2 * len(first) : 2 * len(first) + count]
     for at in range(count):
         place = first[states[at] + 1] - states[at] + k
-        row[at], column[at] = upper[place] / leaving, lower[place]
+        row[at], column[at] = upper[place] / leaving if leaving else 0.0, lower[place]
     for at in range(count):
         base = first[states[at] + 1] - states[at]
         across, above, entering, onward = lower[base + k + 1 :], upper[base + k + 1 :], column[at], row[at]
@@ -76,13 +76,16 @@ def _eliminate(
 def _substitute(lower: FloatArray, first: IntArray, pivots: FloatArray, mass: FloatArray) -> None:
     mass[-1], pivots[len(mass) - 1], top = 1.0, 1.0, len(mass)
     for i in range(len(mass) - 1, -1, -1):
-        mass[i] /= pivots[i]
-        if mass[i] > _HUGE:
-            scale = 1.0 / mass[i]
+        # A pivot that has underflowed to zero leaves the later states no mass beside this one's.
+        if mass[i] > _HUGE * pivots[i]:
+            scale = pivots[i] / mass[i]
             for j in range(top):
                 mass[j] *= scale
+            mass[i] = 1.0
             while mass[top - 1] == 0.0:
                 top -= 1
+        else:
+            mass[i] /= pivots[i]
         for place in range(first[i], first[i + 1]):
             mass[i - first[i + 1] + place] += mass[i] * lower[place]
 
