@@ -122,6 +122,91 @@ def test_house_events_and_parameters_can_be_set_or_searched(tmp_path):
     assert study(path, variables={"p": ao.Real(0, 1)}).evaluate(p=0).outputs["q"] == close(A)
 
 
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        ({"chance": 0.25}, 0.25),
+        ({"span": 24}, -math.expm1(-24e-6)),
+        ({"rate": "500 FIT"}, -math.expm1(-5e-5)),
+    ],
+)
+def test_the_study_s_parameter_replaces_whatever_the_file_s_holds(tmp_path, parameters, expected):
+    path = saved(
+        tmp_path,
+        TOP,
+        define("basic-event", "x", parameter("chance")),
+        define("parameter", "chance", tag("exponential", parameter("rate"), parameter("span"))),
+        define("parameter", "rate", 1000, unit="fit"),
+        define("parameter", "span", TIME),
+    )
+    assert study(path).evaluate().outputs["q"] == close(-math.expm1(-1e-4))
+    assert study(path, parameters=parameters).evaluate().outputs["q"] == close(expected)
+
+
+def test_a_parameter_is_set_in_hours_and_keeps_its_unit_in_the_file_s_arithmetic(tmp_path):
+    path = saved(
+        tmp_path,
+        define("gate", "top", tag("and", "x", "y")),
+        define("basic-event", "x", tag("exponential", parameter("rate"), TIME)),
+        define("basic-event", "y", tag("mul", parameter("rate"), 0.5)),
+        define("parameter", "rate", tag("uniform-deviate", 0, 0.4), unit="years-1"),
+    )
+    assert unavailability(path) == close(-math.expm1(-0.2) * 0.1)
+    assert ao.load(path).evaluate(rate="0.6 per y").outputs["unavailability"] == close(
+        -math.expm1(-0.6) * 0.3
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["pi", "unlimited", "mission_time", "unavailability", "tree", "test", "other"]
+)
+def test_a_parameter_may_have_any_name(tmp_path, name):
+    never_repaired = tag("GLM", 0, 1e-5, parameter("zero"), TIME)
+    path = saved(
+        tmp_path,
+        define("gate", "top", tag("and", "x", "y", "test")),
+        define("gate", "other", "x"),
+        define("house-event", "test", '<constant value="true"/>'),
+        define("basic-event", "x", tag("div", tag("mul", parameter(name), TIME), "<pi/>")),
+        define("basic-event", "y", never_repaired),
+        define("parameter", name, 1e-4),
+        define("parameter", "zero", 0),
+    )
+    assert unavailability(path) == close(1e-4 * YEAR / math.pi * -math.expm1(-1e-5 * YEAR))
+
+
+def test_a_file_may_name_the_mission_time_as_a_study_does(tmp_path):
+    time = parameter("mission_time")
+    path = saved(
+        tmp_path,
+        define("gate", "top", tag("and", "x", "y")),
+        define("basic-event", "x", tag("mul", 1e-6, time)),
+        define("basic-event", "y", tag("exponential", 1e-5, time)),
+        define("parameter", "mission_time", TIME),
+    )
+    assert unavailability(path) == close(1e-6 * YEAR * -math.expm1(-1e-5 * YEAR))
+
+
+def test_a_histogram_stands_at_its_mean_and_is_drawn_by_its_weights(tmp_path):
+    histogram = tag("histogram", 0, tag("bin", 0.1, 1), tag("bin", 0.3, 3))
+    path = saved(tmp_path, TOP, define("basic-event", "x", histogram))
+    assert unavailability(path) == close((0.05 + 3 * 0.2) / 4)
+    drawn = ao.load(path).disperse(seed=1).outputs.loc["unavailability"]
+    assert [drawn["p05"], drawn["p50"]] == close([0.02, 0.1 + 0.2 / 3], rel=0.02)
+
+
+def test_what_a_test_finds_may_never_be_repaired(tmp_path):
+    event = define("basic-event", "x", tag("periodic-test", 1e-18, 0, 720, 360, TIME))
+    assert unavailability(saved(tmp_path, TOP, event)) == close(1e-18 * YEAR)
+
+
+@pytest.mark.parametrize("function", ["sinh", "tanh"])
+@pytest.mark.parametrize("value", [1e-18, 9e-4, 0.5])
+def test_hyperbolic_functions_keep_their_digits(tmp_path, function, value):
+    path = saved(tmp_path, TOP, define("basic-event", "x", tag(function, value)))
+    assert unavailability(path) == close(getattr(math, function)(value))
+
+
 def test_several_files_and_the_study_s_own_events(tmp_path):
     gates = saved(tmp_path, define("gate", "top", tag("and", "a", "b", "d")))
     files = [gates, saved(tmp_path, *EVENTS, name="data.xml")]
@@ -180,7 +265,9 @@ def test_common_cause_groups_divide_the_probability(tmp_path, model, factors, al
         (define("basic-event", "x"), "has no probability"),
         (define("basic-event", "x", 1.5), "must lie between 0 and 1"),
         (define("basic-event", "x", '<float value="0,5"/>'), "Decimals take a point"),
-        (define("basic-event", "x", tag("histogram", 0)), "<histogram>: not supported"),
+        (define("basic-event", "x", tag("acos", 0.9)), "<acos>: not supported"),
+        (define("basic-event", "x", tag("histogram", 0)), "<histogram>: expected a lower bound"),
+        (define("basic-event", "x", tag("histogram", 0.2, tag("bin", 0.1, 1))), "<bin>: its upper bound"),
         (define("basic-event", "x", tag("periodic-test", *[1] * 11)), "11 arguments"),
         (define("basic-event", "x", tag("exponential", 1)), "expected 2 inside, and found 1"),
     ],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from availopt.base.errors import InputError, Key, raise_all
 from availopt.expressions.tree import quoted
 from availopt.expressions.units import YEAR
 from availopt.formats.openpsa.definitions import Definition, Definitions, name_of, parts
-from availopt.formats.openpsa.expressions import MISSION_TIME, Expressions, written
+from availopt.formats.openpsa.expressions import Expressions, written
 from availopt.formats.openpsa.formulas import check_count, formula_text, truth, whole
 from availopt.formats.source import Source
 from availopt.formats.xml import Element, read_xml
@@ -32,7 +32,9 @@ Entry = tuple[Any, Element]
 def study_document(path: Path, source: Source, time: float = YEAR) -> dict[str, Any]:
     """The study of a file alone. Its first top gate is the model `tree`, and each other has its own name."""
     trees = _Trees([path])
-    document: dict[str, Any] = {"parameters": {MISSION_TIME: time}} if trees.expressions.reads_time else {}
+    document: dict[str, Any] = (
+        {"parameters": {trees.expressions.time_name: time}} if trees.expressions.reads_time else {}
+    )
     names = {top: "tree" if top == trees.tops[0] else top + "_" * (top == "tree") for top in trees.tops}
     for top, name in names.items():
         document.setdefault("models", {})[name] = {"type": "fault_tree", "top": quoted(top)}
@@ -71,16 +73,16 @@ def _include(document: dict[str, Any], name: str, source: Source, own: set[str])
     for path in paths:
         if not path.is_file():
             raise InputError(f"there is no file '{path}'.", key)
-    trees = _Trees(paths, replaced={*_table(model, "gates"), *_table(model, "events")})
+    trees = _Trees(paths, replaced={*_table(model, "gates"), *_table(model, "events")}, own=own)
     if "top" not in model:
         if len(trees.tops) > 1:
             listed = ", ".join(trees.tops[:20])
             raise InputError(f"there are several top gates: {listed}. Choose one with 'top'.", key)
         model["top"] = quoted(trees.tops[0])
-    if trees.expressions.reads_time and MISSION_TIME not in own:
+    if trees.expressions.reads_time and trees.expressions.time_name not in own:
         raise trees.expressions.reads_time.error(
             "here it enters a calculation, which cannot follow the time that a measure asks for. "
-            f"Give it one value, as {MISSION_TIME} under [parameters]."
+            f"Give it one value, as {trees.expressions.time_name} under [parameters]."
         )
     trees.add_model(document, name, source, None)
     trees.add_parameters(document, source, own)
@@ -92,28 +94,33 @@ def _table(parent: Mapping[str, Any], key: str) -> Mapping[str, Any]:
 
 
 class _Trees:
-    """The contents of some files, translated. `replaced` names what the study defines itself."""
+    """The contents of some files, translated.
 
-    def __init__(self, paths: Sequence[Path], replaced: Iterable[str] = ()) -> None:
+    `replaced` names the gates and events that the study defines itself, and `own` its parameters. With no
+    study, parameters give way to the names of the models and the output that are made.
+    """
+
+    def __init__(
+        self, paths: Sequence[Path], replaced: Iterable[str] = (), own: Collection[str] | None = None
+    ) -> None:
         self.definitions = definitions = Definitions(read_xml(path) for path in paths)
-        self.expressions = Expressions(definitions)
         self.replaced = set(replaced)
         self.inputs: dict[str, list[str]] = {gate.name: [] for gate in definitions.of_kind("gate")}
         self._errors: list[InputError] = []
         self._distributions: dict[Definition, dict[str, Any]] = {}
         self.gates = self._each("gate", self._gate)
+        used = {name for inputs in self.inputs.values() for name in inputs}
+        # With no top, the gates form a cycle, which the study reports.
+        self.tops = [name for name in self.inputs if name not in used] or list(self.inputs)[:1]
+        reserved = ("tree", "unavailability", *self.tops[1:]) if own is None else ()
+        self.expressions = Expressions(definitions, own or (), reserved)
         self.events = self._each("basic-event", self._event)
         self.common_causes = self._each("group", self._group)
         self.houses = self._each("house-event", self._house)
         raise_all(self._errors[:_MOST_ERRORS])
         self.expressions.finish()
-        for name in self.houses.keys() & self.expressions.parameters.keys():
-            raise self.houses[name][1].error(f"'{name}' is also a parameter. Rename one.")
         if not self.inputs:
             raise InputError("there is no gate, so no tree.", file=str(paths[0]))
-        used = {name for inputs in self.inputs.values() for name in inputs}
-        # With no top, the gates form a cycle, which the study reports.
-        self.tops = [name for name in self.inputs if name not in used] or [next(iter(self.inputs))]
 
     def below(self, tops: Iterable[str]) -> set[str]:
         """The names that some gates need, with the whole of each common-cause group."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection
 from functools import cache
+from itertools import accumulate, pairwise
 from statistics import NormalDist
 from typing import Any
 
@@ -23,10 +25,12 @@ _PER_HOUR = {"years": 8760, "years-1": 1 / 8760, "fit": 1e-9}
 _SERIES = {"add": "+", "mul": "*", "and": "and", "or": "or"}
 # Arguments are a, b, c and d, in Open-PSA's order.
 _FIXED = {
-    "pi": "pi", "neg": "-a", "not": "not a", "mod": "a % abs(b) if a >= 0 else -(-a % abs(b))", "pow": "a^b",
+    "pi": repr(math.pi), "neg": "-a", "not": "not a",
+    "mod": "a % abs(b) if a >= 0 else -(-a % abs(b))", "pow": "a^b",
     "eq": "a == b", "df": "a != b", "lt": "a < b", "gt": "a > b", "leq": "a <= b", "geq": "a >= b",
     "ite": "b if a else c", "tan": "sin(a) / cos(a)", "cosh": "(exp(a) + exp(-a)) / 2",
-    "sinh": "(exp(a) - exp(-a)) / 2", "tanh": "1 - 2 / (exp(2 * a) + 1)",
+    "sinh": "a + a^3 / 6 if abs(a) < 1e-3 else (exp(a) - exp(-a)) / 2",
+    "tanh": "a - a^3 / 3 if abs(a) < 1e-3 else 1 - 2 / (exp(2 * a) + 1)",
     **{name: f"{name}(a)" for name in ("abs", "cos", "sin", "exp", "log", "log10", "sqrt", "ceil", "floor")},
 }  # fmt: skip
 _BUILT_INS = {"exponential": (2,), "GLM": (4,), "Weibull": (4,), "periodic-test": (4, 5)}
@@ -50,6 +54,7 @@ _OTHERS = (
     "max",
     "mean",
     "switch",
+    "histogram",
 )
 
 _template = cache(parse)
@@ -70,17 +75,30 @@ def written(tree: Node) -> float | str:
 
 
 class Expressions:
-    """Translates expressions, and gathers the parameters and the laws that they need."""
+    """Translates expressions, and gathers the parameters and the laws that they need.
 
-    def __init__(self, definitions: Definitions) -> None:
-        self.definitions = definitions
+    `own` names the parameters that the study defines itself, and `reserved` what it uses for something else.
+    A study's parameter is in hours whatever its unit in the file, so that a value given for it is too.
+    """
+
+    def __init__(self, definitions: Definitions, own: Collection[str], reserved: Collection[str]) -> None:
+        self.definitions, self._own = definitions, own
         self.parameters: dict[str, tuple[float | str, Element]] = {}
         self.laws: dict[str, tuple[str, Element]] = {}
         self.reads_time: Element | None = None
         """A use of the mission time that no event key can follow through time."""
         self._waiting: list[Definition] = []
         self._met: set[Definition] = set()
-        self._taken = {each.name for each in definitions.every if each.kind in ("parameter", "house-event")}
+        parameters = definitions.of_kind("parameter")
+        others = {"unlimited", *reserved, *(house.name for house in definitions.of_kind("house-event"))}
+        self._taken = others | {each.name for each in parameters}
+        self._names = {
+            each: self._new(each.name) if each.name in others else each.name for each in parameters
+        }
+        self.time_name = MISSION_TIME
+        """The study's parameter for the mission time."""
+        if any(each.name == MISSION_TIME and not _is_time(each) for each in parameters):
+            self.time_name = self._new(f"system_{MISSION_TIME}")
 
     def event(self, element: Element, owner: Definition) -> dict[str, Any]:
         """The keys of a basic event. A built-in at the mission time becomes an event that follows time."""
@@ -96,11 +114,13 @@ class Expressions:
         """Translate the parameters that have been referred to, and those that they refer to."""
         while self._waiting:
             parameter = self._waiting.pop()
-            content = _content(parameter)
-            if content.tag in _DEVIATES:
-                self._deviate(parameter.name, content, parameter)
+            name, content, factor = self._names[parameter], _content(parameter), _factor(parameter)
+            if content.tag in _DEVIATES and factor == 1:
+                self._deviate(name, content, parameter)
             else:
-                self.parameters[parameter.name] = written(self.value(content, parameter)), parameter.element
+                value = self.value(content, parameter)
+                in_hours = value if factor == 1 else _filled(f"a * {factor}", value)
+                self.parameters[name] = written(in_hours), parameter.element
 
     def value(self, element: Element, owner: Definition) -> Node:
         tag = element.tag
@@ -108,31 +128,66 @@ class Expressions:
             return Number(float(truth(element)) if tag == "bool" else _number(element))
         if tag == "parameter":
             parameter = self.definitions.find(element, owner.container)
-            if parameter not in self._met:
-                self._met.add(parameter)
-                self._waiting.append(parameter)
-            return Name(parameter.name)
+            in_hours, factor = self._parameter(parameter), _factor(parameter)
+            return in_hours if factor == 1 else _filled(f"a / {factor}", in_hours)
         if tag == "system-mission-time":
             self._check_hours(element)
             self.reads_time = self.reads_time or element
-            return Name(MISSION_TIME)
+            return Name(self.time_name)
         if tag in _DEVIATES:
-            name = f"{owner.name}_deviate"
-            while name in self._taken:
-                name += "_"
-            self._taken.add(name)
+            name = self._new(f"{owner.name}_deviate")
             self._deviate(name, element, owner)
             return Name(name)
+        if tag == "histogram":
+            return self._histogram(element, owner)
         if tag == "switch":
             return self._switch(element, owner)
         if tag not in (*_SERIES, *_FIXED, *_BUILT_INS, *_OTHERS):
             known = [*_SERIES, *_FIXED, *_BUILT_INS, *_DEVIATES, *_OTHERS]
-            advice = "" if tag in ("acos", "asin", "atan", "histogram") else suggest(tag, known)
+            advice = "" if tag in ("acos", "asin", "atan") else suggest(tag, known)
             raise element.error(f"not supported in an expression.{advice}")
         if tag in _BUILT_INS:
             self._check_built_in(element)
             return _at_one_time(element, self._at_own_time(element, owner))
         return _operation(element, [self.value(child, owner) for child in element.children])
+
+    def _new(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name
+
+    def _is_own(self, parameter: Definition) -> bool:
+        """Whether the study's value stands for it. The mission time still follows each measure."""
+        return self._names[parameter] in self._own and not self._is_mission_time(parameter)
+
+    def _is_mission_time(self, parameter: Definition) -> bool:
+        return self._names[parameter] == self.time_name
+
+    def _parameter(self, parameter: Definition) -> Node:
+        if self._is_mission_time(parameter):
+            return self.value(_content(parameter), parameter)
+        if parameter not in self._met and not self._is_own(parameter):
+            self._met.add(parameter)
+            self._waiting.append(parameter)
+        return Name(self._names[parameter])
+
+    def _histogram(self, element: Element, owner: Definition) -> Node:
+        """Its value at a rank that is drawn uniformly. The nominal rank is that of its mean."""
+        edges, ranks = _bins(element)
+        bins = list(zip(pairwise(edges), pairwise(ranks), strict=True))
+        mean = sum((low + high) / 2 * (last - first) for (low, high), (first, last) in bins)
+        nominal = sum(
+            (last - first) * min(max((mean - low) / (high - low), 0), 1)
+            for (low, high), (first, last) in bins
+        )
+        name = self._new(f"{owner.name}_deviate")
+        self.parameters[name], self.laws[name] = (nominal, element), ("uniform(0, 1)", element)
+        rises = (
+            _filled(f"{high - low} * min(max((a - {first}) / {last - first}, 0), 1)", Name(name))
+            for (low, high), (first, last) in bins
+        )
+        return Operation("+", (Number(edges[0]), *rises))
 
     def _at_own_time(self, element: Element, owner: Definition) -> list[Node]:
         """The arguments of a built-in. A bare number beside years could be in either unit."""
@@ -170,33 +225,34 @@ class Expressions:
         self.laws[name] = str(_filled(law, *args)), element
 
     def _through_parameters(self, element: Element, owner: Definition) -> tuple[Element, Definition]:
-        """What a chain of parameters ends in. A circular one is left for the study to report."""
+        """What a chain of parameters ends in, short of the study's own. It reports a circular one."""
         seen = set()
         while element.tag == "parameter" and element not in seen:
             seen.add(element)
-            owner = self.definitions.find(element, owner.container)
-            element = _content(owner)
+            parameter = self.definitions.find(element, owner.container)
+            if not self._is_own(parameter):
+                element, owner = _content(parameter), parameter
         return element, owner
 
     def _in_hours(self, element: Element, owner: Definition) -> Node:
         """An argument of a built-in. A parameter in another unit is converted only where that is sure."""
-        tree, waiting, seen = self.value(element, owner), [(element, owner)], set()
+        waiting, seen = [(element, owner)], set()
         while waiting:
             part, inside = waiting.pop()
             if part.tag == "parameter":
                 inside = self.definitions.find(part, inside.container)
                 unit = inside.element.attributes.get("unit", "")
                 if unit in _PER_HOUR and part is element:
-                    return _filled(f"a * {_PER_HOUR[unit]}", tree)
+                    return self._parameter(inside)
                 if unit in _PER_HOUR:
                     raise part.error(
                         f"'{inside.name}' is in {unit}, and enters a calculation. Give it in hours."
                     )
-                waiting += [] if inside in seen else [(_content(inside), inside)]
+                waiting += [] if inside in seen or self._is_own(inside) else [(_content(inside), inside)]
                 seen.add(inside)
             else:
                 waiting += [(child, inside) for child in part.children]
-        return tree
+        return self.value(element, owner)
 
     @staticmethod
     def _check_hours(time: Element) -> None:
@@ -215,6 +271,33 @@ def _content(parameter: Definition) -> Element:
     if content is None:
         raise parameter.element.error(f"'{parameter.name}' has no value.")
     return content
+
+
+def _is_time(parameter: Definition) -> bool:
+    content = parameter.content()
+    return content is not None and content.tag == "system-mission-time"
+
+
+def _factor(parameter: Definition) -> float:
+    """What turns its value in the file into hours, or a rate per hour."""
+    return _PER_HOUR.get(parameter.element.attributes.get("unit", ""), 1)
+
+
+def _bins(histogram: Element) -> tuple[list[float], list[float]]:
+    """The edges of its bins, and the chance of being below each."""
+    bins = histogram.children[1:]
+    if not bins or any(each.tag != "bin" or len(each.children) != 2 for each in bins):
+        raise histogram.error("expected a lower bound, then each <bin> with its upper bound and its weight.")
+    values = [histogram.children[0], *(child for each in bins for child in each.children)]
+    for value in values:
+        if value.tag not in ("float", "int"):
+            raise value.error("not supported in a histogram, whose bounds and weights must be numbers.")
+    lowest, *rest = map(_number, values)
+    edges, totals = [lowest, *rest[::2]], [0, *accumulate(rest[1::2])]
+    for each, (low, high), (before, after) in zip(bins, pairwise(edges), pairwise(totals), strict=True):
+        if not (0 < high - low < 1e300 and 0 < after - before < 1e300):
+            raise each.error("its upper bound must be above the last one, and its weight above zero.")
+    return edges, [total / totals[-1] for total in totals]
 
 
 def _number(element: Element) -> float:
@@ -248,12 +331,13 @@ def _event_keys(tag: str, args: list[Node]) -> dict[str, Any]:
     if tag == "exponential":
         keys = {"failure_rate": args[0]}
     elif tag == "GLM":
-        keys = {"failure_rate": args[1], **_repair(args[2]), **_unless_zero("initially_failed", args[0])}
+        repair = {} if args[2] == Number(0) else {"repair_time": _repair_time(args[2])}
+        keys = {"failure_rate": args[1], **repair, **_unless_zero("initially_failed", args[0])}
     elif tag == "Weibull":
         keys = {"failure": _filled("weibull(scale=a, shape=b)", *args), **_unless_zero("onset", args[2])}
     else:
         keys = {"failure_rate": args[0], "test_interval": args[-2], "first_test": args[-1]}
-        keys |= {"repair_time": _filled("1 / a", args[1])} if len(args) == 4 else {}
+        keys |= {"repair_time": _repair_time(args[1])} if len(args) == 4 else {}
     event = {key: written(tree) for key, tree in keys.items()}
     return {**event, "read_before_test": True} if tag == "periodic-test" else event
 
@@ -262,12 +346,8 @@ def _unless_zero(key: str, tree: Node) -> dict[str, Node]:
     return {} if tree == Number(0) else {key: tree}
 
 
-def _repair(rate: Node) -> dict[str, Node]:
-    if rate == Number(0):
-        return {}
-    return {
-        "repair_time": _filled("1 / a" if isinstance(rate, Number) else "1 / a if a else unlimited", rate)
-    }
+def _repair_time(rate: Node) -> Node:
+    return _filled("1 / a" if isinstance(rate, Number) and rate.value else "1 / a if a else unlimited", rate)
 
 
 def _at_one_time(element: Element, args: list[Node]) -> Node:
