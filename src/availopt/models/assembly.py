@@ -16,7 +16,7 @@ from availopt.models.composition import (
 )
 from availopt.models.copies import INDEX, Copy, Reader, Work
 from availopt.models.lowering import Lowering
-from availopt.models.translation import Translation
+from availopt.models.translation import OwnNames, Translation
 
 M = TypeVar("M", bound=Composed)
 
@@ -49,7 +49,9 @@ class Assembled(Generic[M]):
             for child in tree.children:
                 self._publish_paths(child, into, reader)
             return
-        spelling = Translation(into.terms, {}, lambda _: into.terms.of(0), lambda at: into.shape(at, ()))
+        spelling = Translation(
+            into.terms, OwnNames({}), lambda _: into.terms.of(0), lambda at: into.shape(at, ())
+        )
         value = reader.value(tree, ())
         terms = [into.structural(name, ()) for name in ([value] if isinstance(value, Node) else value)]
         into.names[spelling.path(tree)] = terms[0] if isinstance(value, Node) else terms

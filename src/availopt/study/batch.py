@@ -42,11 +42,11 @@ class Batch:
         self.settings = settings
         self.size = max([len(designs), *map(len, parameters.values())])
         self.given = {name: np.ascontiguousarray(values.T, float) for name, values in parameters.items()}
-        self.tainted = any(np.isnan(values).any() for values in (designs, *self.given.values()))
+        self.tainted = bool(np.isnan(np.concatenate([designs, *self.given.values()], axis=None)).any())
         self.workspace = study.workspace(frozenset(parameters))
         self.measures = Measures(self)
         self._columns = np.ascontiguousarray(designs.T, float)
-        self.known = dict(self.workspace.fixed)
+        self.known = self.workspace.fixed | {named: self.given[name] for name, named in self.workspace.given}
 
     def variable(self, name: str) -> FloatArray:
         return self._columns[self.study.space.columns[name]]

@@ -30,7 +30,9 @@ from availopt.study.space import Space, build_space
 class Workspace:
     """What is kept between the batches that give values to the same parameters."""
 
-    def __init__(self, definition: Definition, given: frozenset[str]) -> None:
+    def __init__(self, compiler: StudyCompiler, given: frozenset[str]) -> None:
+        definition = compiler.definition
+        self.given = [(name, compiler.compile(Name(name))) for name in given]
         uncertain = definition.uncertainty.names if definition.uncertainty else ()
         self.moving = frozenset(
             {COMPUTED}
@@ -103,7 +105,7 @@ class CompiledStudy:
     def workspace(self, given: frozenset[str]) -> Workspace:
         key = (threading.get_ident(), given)  # solvers are not made to be shared by threads
         if key not in self._workspaces:
-            self._workspaces[key] = Workspace(self.definition, given)
+            self._workspaces[key] = Workspace(self.compiler, given)
         return self._workspaces[key]
 
     def asked_by(self, parts: Iterable[Compiled]) -> list[Asked]:

@@ -226,7 +226,8 @@ class _Reader:
                 net.keys["up"] = _parsed(label.text, label)
             else:
                 net.add("define", label.attribute("name"), _parsed(label.text, label), label)
-        transitions, merged = net.keys["transitions"], {}
+        transitions = net.keys["transitions"]
+        merged: dict[str, Any] = {}
         for element in self.objects["transition"]:
             # The outcomes of one transition are written as several, which other tools can analyse.
             name, outcome = self._name(element), (_own(element) or element).find("outcome")

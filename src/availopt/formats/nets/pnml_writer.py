@@ -116,7 +116,7 @@ class _Writer:
         transition = branch.transition
         text: Transition = self.flat.transitions[transition.name]
         labels = {
-            "delay": text.delay and self._text(text.delay, law=True),
+            "delay": self._text(text.delay, law=True) if text.delay else None,
             "guard": self._text(text.guard),
             "servers": "unlimited" if transition.servers == form.UNLIMITED else str(transition.servers),
             "memory": text.memory,
