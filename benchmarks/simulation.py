@@ -6,6 +6,7 @@ It also shows the time of an event at 1,000 units, and the memory taken as the h
 """
 
 import argparse
+import itertools
 import math
 import random
 import statistics
@@ -16,6 +17,7 @@ import simpy
 
 import availopt as ao
 
+SEEDS = itertools.count(1)
 HORIZON = 87_600
 CREWS, TOLERATED = 2, 3
 SIGMA = math.log(3) / statistics.NormalDist().inv_cdf(0.95)
@@ -91,8 +93,9 @@ class Timed:
         self.rate(20)
 
     def rate(self, histories, jobs=1):
-        start = time.perf_counter()
-        self.value = self.study.evaluate_many([{"n": histories}], jobs=jobs)["down"].iloc[0]
+        # A study remembers what it has simulated, so each run needs a seed of its own.
+        start, seed = time.perf_counter(), next(SEEDS)
+        self.value = self.study.evaluate_many([{"n": histories}], seed=seed, jobs=jobs)["down"].iloc[0]
         return histories / (time.perf_counter() - start)
 
     def peak_memory(self, histories):
