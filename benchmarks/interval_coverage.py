@@ -1,6 +1,6 @@
 """How often each simulation method's 95 % interval holds the exact value, and its bias at a precision.
 
-    python benchmarks/coverage.py [--seeds N] [--jobs N]
+    python benchmarks/interval_coverage.py [--seeds N] [--jobs N]
 
 The target is for `--seeds 200`, which takes a few minutes. Each method meets independent, dependent and
 non-exponential cases that are as rare as it can handle. Dissociation refuses dependent units, so its

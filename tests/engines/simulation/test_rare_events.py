@@ -240,3 +240,16 @@ def test_a_repair_that_outlasts_a_grace_period_is_found_beside_a_rarer_shock():
     exact = (1e-11 * 1000 + 1e-3 * math.exp(-16) * 992) / (1 + 1e-3 / 2)
     precise(model, ("unreliability", 1000), exact, 0.05)
     precise(model, ("unavailability", 1000), exact, 0.05)
+
+
+def test_a_random_grace_period_that_is_never_reached_is_named():
+    transitions = {
+        "fail": ("on", "battery", rate(1e-3)),
+        "mend": ("battery", "on", rate(2)),
+        "drain": ("battery", "dark", "uniform(7, 9)"),
+        "shock": ("on", "dark", rate(1e-11)),
+    }
+    model = net({"on": 1, "battery": 0, "dark": 0}, transitions, "dark == 0", precision=0.1)
+    (figure,) = ask(model, ("unreliability", 1000))
+    assert not figure.details["diagnostics"]["unreliability(1000)"]["trusted"]
+    assert "'drain'" in figure.notes[0]

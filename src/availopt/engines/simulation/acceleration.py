@@ -21,7 +21,7 @@ from availopt.engines.simulation.parts import Combination, why_dependent
 from availopt.engines.simulation.plain import run_plain
 from availopt.engines.simulation.readings import Reading, Survey, Target
 from availopt.engines.simulation.samples import FIRST_BLOCK, Histories, Sample
-from availopt.engines.simulation.scouting import Scouted, scout
+from availopt.engines.simulation.scouting import Scouted, scout, unexplored
 from availopt.engines.simulation.splitting import Splitting
 from availopt.engines.simulation.stopping import PATIENCE, Goal, Result, Sampler, run_to_goal
 from availopt.engines.simulation.trial import Trial
@@ -169,6 +169,8 @@ class _Rare:
             return "a few histories carry most of the weight"
         if self._reference is not None and _disagree(estimate, self._reference.estimates().each[position]):
             return "a short run of importance splitting disagrees with it"
+        if self._horizon and (name := unexplored(self._trial, self._scouted, self._horizon)):
+            return f"the pilot run never saw '{name}' fire, so what follows from it may be missing"
         return ""
 
     def run(self, method: str, sampler: Sampler, positions: Sequence[int]) -> Run:

@@ -18,7 +18,7 @@ from availopt.engines.simulation.regions import PASSING, Logbook, Regions
 from availopt.engines.simulation.sketch import Outlook, Sketch
 from availopt.engines.simulation.splitting import Plan, Splitting
 from availopt.engines.simulation.trial import NO_CENSUS, Trial
-from availopt.engines.system import TransitionSystem
+from availopt.engines.system import EXPONENTIAL, FIXED, GAMMA, IMMEDIATE, PERIODIC, TransitionSystem
 
 _MARKINGS, _LEVELS = 768, 384
 _EXPOSURES = 500_000
@@ -217,3 +217,23 @@ def scout(trial: Trial, target: Target, horizon: float) -> Scouted:
         trial.fresh("levels"), _by_levels(found, first.log.markings, trial.system), horizon, absorbing
     ).explore()
     return by_levels._replace(events=found.events + by_levels.events)
+
+
+def unexplored(trial: Trial, scouted: Scouted, horizon: float) -> str:
+    """A transition that was enabled and could fire within the horizon, yet never did, even in a branch.
+
+    Its clock is always stopped before it has any hazard to speak of, so its share of the event is unknown.
+    """
+    sketch = scouted.sketch
+    enabled = sketch.openness[scouted.outlook.visits > scouted.chance].sum(axis=0) > 0
+    fired = set(sketch.options.tolist())
+    for at, transition in enumerate(trial.system.transitions):
+        if (
+            enabled[at]
+            and at not in fired
+            and transition.law not in (IMMEDIATE, EXPONENTIAL, FIXED, PERIODIC)
+        ):
+            first, second = trial.values[list(transition.law_args[:2])]
+            if (first * second if transition.law == GAMMA else first) < horizon:
+                return transition.name
+    return ""
