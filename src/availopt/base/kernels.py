@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -58,6 +59,27 @@ def kernel(function: F) -> F:
     Import other modules' kernels by name (`from module import name`), so that the cache follows them.
     """
     return _compile(function)
+
+
+def tuple_kernel(function: F) -> F:
+    """A kernel that returns several arrays, in a plain tuple. Only Python may call it.
+
+    A Ctrl-C made during a kernel is raised while numba hands back the result. With a plain tuple it comes
+    out as the cause of a SystemError, and with a named tuple it crashes the process.
+    """
+    compiled = _compile(function)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        try:
+            return compiled(*args)
+        except SystemError as error:
+            first: BaseException = error
+            while first.__cause__ is not None:
+                first = first.__cause__
+            raise first from None
+
+    return cast(F, call)
 
 
 def leaf_kernel(function: F) -> F:

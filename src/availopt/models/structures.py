@@ -9,7 +9,7 @@ import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
 from availopt.base.errors import InputError
-from availopt.base.kernels import kernel
+from availopt.base.kernels import tuple_kernel
 from availopt.expressions.tree import Node
 from availopt.models.model import Scope
 
@@ -20,7 +20,7 @@ class UnknownValueError(InputError):
     """A shape could not be evaluated, for a reason that the study knows better."""
 
 
-@kernel
+@tuple_kernel
 def _group(values: FloatArray) -> tuple[IntArray, IntArray]:
     """Number the distinct columns, and give the first of each. np.unique is far slower on small batches."""
     bits = values.view(np.uint64)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from availopt.base.arrays import BoolArray, IntArray
-from availopt.base.kernels import kernel
+from availopt.base.kernels import kernel, tuple_kernel
 
 
 @kernel
@@ -27,7 +27,7 @@ def reached(first: IntArray, target: IntArray, usable: BoolArray, roots: BoolArr
     return seen
 
 
-@kernel
+@tuple_kernel
 def strong_components(first: IntArray, target: IntArray, usable: BoolArray) -> tuple[IntArray, BoolArray]:
     """Each state's class, and whether each class is closed, by Tarjan's algorithm.
 

@@ -12,7 +12,7 @@ import hashlib
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import inner_kernel, kernel, loop_kernel
+from availopt.base.kernels import inner_kernel, loop_kernel, tuple_kernel
 from availopt.engines import circuit as op
 from availopt.engines.chain.chain import Chain
 from availopt.engines.chain.formulas import Formulas, formulas_from, is_full, plus, scrambled
@@ -95,7 +95,7 @@ def _blocks(chain: Chain, prints: IntArray) -> IntArray | None:
     return None
 
 
-@kernel
+@tuple_kernel
 def _quotient(
     first: IntArray, target: IntArray, rate: IntArray, kept: IntArray, number: IntArray, formulas: Formulas
 ) -> tuple[IntArray, IntArray, IntArray]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from availopt.base.arrays import FloatArray, IntArray
-from availopt.base.kernels import kernel, loop_kernel
+from availopt.base.kernels import kernel, loop_kernel, tuple_kernel
 
 
 class Sparse(NamedTuple):
@@ -56,9 +56,13 @@ def leaving_rates(matrix: Sparse) -> FloatArray:
     return leaving
 
 
-@kernel
 def transposed(matrix: Sparse) -> Sparse:
     """The edges into each state, without loops or zeros."""
+    return Sparse(*_transposed(matrix))
+
+
+@tuple_kernel
+def _transposed(matrix: Sparse) -> tuple[IntArray, IntArray, FloatArray]:
     size = len(matrix.first) - 1
     first = np.zeros(size + 2, np.int32)
     for state in range(size):
@@ -74,12 +78,18 @@ def transposed(matrix: Sparse) -> Sparse:
                 at = first[matrix.other[edge] + 1]
                 source[at], rate[at] = state, matrix.rate[edge]
                 first[matrix.other[edge] + 1] += 1
-    return Sparse(first[:-1], source, rate)
+    return first[:-1], source, rate
 
 
-@kernel
 def regrouped(matrix: Sparse, members: IntArray, group: IntArray, weight: FloatArray) -> Sparse:
     """The rates between groups: the weighted sums of the rows of `members`, which come group by group."""
+    return Sparse(*_regrouped(matrix, members, group, weight))
+
+
+@tuple_kernel
+def _regrouped(
+    matrix: Sparse, members: IntArray, group: IntArray, weight: FloatArray
+) -> tuple[IntArray, IntArray, FloatArray]:
     size, room = group[members[-1]] + 1, 0
     for state in members:
         room += matrix.first[state + 1] - matrix.first[state]
@@ -96,7 +106,7 @@ def regrouped(matrix: Sparse, members: IntArray, group: IntArray, weight: FloatA
                 count += 1
             rate[where[column]] += flow
         first[row + 1] = count
-    return Sparse(first, other[:count], rate[:count])
+    return first, other[:count], rate[:count]
 
 
 @loop_kernel
