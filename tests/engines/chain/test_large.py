@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from support.chains import close, net, timed
 
-from availopt import Components, Redundancy
+from availopt import Components, Redundancy, Study
 from availopt.engines.chain.chain import chain_of
 from availopt.engines.chain.exploration import explore
 from availopt.engines.chain.formulas import values_of
@@ -140,3 +140,19 @@ def test_the_projection_follows_a_decay_and_its_integral():
     course = implicit_course(chain, times)
     assert course.at[0] == close(np.exp(-1e-3 * times), 1e-7)
     assert course.total[0] == close(-np.expm1(-1e-3 * times) / 1e-3, 1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("time", [5e5, 1e9])
+def test_a_stiff_chain_follows_a_decay_through_a_hundred_decades(time):
+    rates = [2e-4, 3e-4, 1e-4, *(1e-3 * at for at in range(1, 10))]
+    repairs = [0, 0, 0, *(2.0**-at for at in range(9))]
+    parts = {
+        f"u{at}": {"failure_rate": rate} | ({"repair_time": 1 / repair} if repair else {})
+        for at, (rate, repair) in enumerate(zip(rates, repairs, strict=True))
+    }
+    model = Components(works=f"atleast(11, {', '.join(parts)})", components=parts, method="exact")
+    up = [(mu + la * math.exp(-(la + mu) * time)) / (la + mu) for la, mu in zip(rates, repairs, strict=True)]
+    known = math.prod(up) + sum((1 - p) * math.prod(up[:at] + up[at + 1 :]) for at, p in enumerate(up))
+    found = Study(models={"m": model}, outputs={"up": f"m.availability({time})"}).evaluate().outputs["up"]
+    assert found == pytest.approx(known, rel=1e-7, abs=0)

@@ -27,8 +27,10 @@ _NOISE = 2e-14
 """What the solver's own errors leave in a result, relative to its size over the span. A result far below
 that size needs a shorter span."""
 _NOTHING = 1e-120
-"""Errors in probabilities below this are let pass."""
-_MOST_SPANS = 100
+"""Errors in probabilities below this are let pass, so such a result is given as zero."""
+_MOST_SPANS = 160
+_HELD = 4
+"""Spans of one length before a longer one is tried again: a steady decay refuses it every time."""
 _DOUBLINGS = 12
 _TASK = "Solving a stiff chain over time"
 
@@ -133,19 +135,27 @@ def implicit_course(chain: Numeric, times: FloatArray) -> Course:
     stepper, mass, earned = _Stepper(chain), chain.start, np.zeros((len(chain.rewards), 1))
     course = Course((stepper.rewards @ mass)[:, None].repeat(len(times), 1), earned.repeat(len(times), 1))
     now, span, horizon = 0.0, float(times.max()), float(times.max())
+    held = 0
     try:
         for _ in range(_MOST_SPANS):
             if now == horizon:
+                least = _NOTHING * np.abs(stepper.rewards).max(axis=1, keepdims=True)
+                course.at[np.abs(course.at) < least] = 0
                 return course
             progress.advance(_TASK, now, horizon)
             end = min(now + span, horizon)
+            if end == now:
+                break
             inside = np.flatnonzero((times > now) & (times <= end))
             if (crossed := stepper.across(mass, np.append(times[inside], end) - now)) is None:
                 span = min((end - now) / 4, float(times[inside].min(initial=np.inf)) - now)
+                held = _HELD if now else 0
                 continue
             mass, (at, total) = crossed
+            mass /= mass.sum()  # or its rounding would add up, until no span is accepted
             course.at[:, inside], course.total[:, inside] = at[:, :-1], earned + total[:, :-1]
-            earned, now, span = earned + total[:, -1:], end, 4 * span
+            earned, now, held = earned + total[:, -1:], end, held - 1
+            span *= 1 if held > 0 else 4
     finally:
         progress.advance(_TASK, 1, 1)
     raise LimitError(f"the stiff chain of {chain.size:,} states was not solved to 1e-9. Simulate it.")
