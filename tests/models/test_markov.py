@@ -109,3 +109,10 @@ def test_a_loop_of_fixed_delays_keeps_to_a_cycle():
         return Markov(initial="a", down="b", transitions=moves).calendar()
 
     assert [calendar("fixed(1)"), calendar("uniform(1, 2)")] == ["cycle", "dates"]
+
+
+def test_states_may_be_numbered():
+    moves = [{"from": 0, "to": 1, "rate": 1}, {"from": 1, "to": "0", "rate": 3}]
+    model = {"type": "markov", "initial": 0, "down": [1], "transitions": moves}
+    study = ao.Study(models={"m": model}, outputs={"down": "m.unavailability()"})
+    assert study.evaluate().outputs["down"] == pytest.approx(0.25, rel=1e-12, abs=0)

@@ -27,20 +27,35 @@ Names = Annotated[
 ]
 
 
+def _as_state(given: object) -> object:
+    """States may be numbered, as textbooks do."""
+    return str(given) if type(given) is int else given
+
+
+def _as_states(given: object) -> object:
+    return [_as_state(given)] if isinstance(given, str | int) else given
+
+
+State = Annotated[str, BeforeValidator(_as_state, json_schema_input_type=str | int)]
+States = Annotated[
+    tuple[State, ...], BeforeValidator(_as_states, json_schema_input_type=str | int | list[str | int])
+]
+
+
 def may_be_fixed(delay: Delay | None) -> bool:
     laws = [] if delay is None else law_branches(delay.tree)
     return any(isinstance(law, Call) and law.function == "fixed" for law in laws)
 
 
 def _as_chances(value: object) -> object:
-    return {value: 1} if isinstance(value, str) else value
+    return {value: 1} if isinstance(value, str | int) else value
 
 
 class Move(Keys):
     """A transition, with a constant `rate` or any law of `delay`."""
 
-    source: str = Field(alias="from")
-    to: str
+    source: State = Field(alias="from")
+    to: State
     rate: Formula | None = None
     delay: Delay | None = None
     name: str | None = None
@@ -56,9 +71,10 @@ class Markov(StateModel):
     """An explicit chain. A state's name is true while the chain is in it."""
 
     initial: Annotated[
-        dict[str, Formula], BeforeValidator(_as_chances, json_schema_input_type=str | dict[str, Formula])
+        dict[State, Formula],
+        BeforeValidator(_as_chances, json_schema_input_type=str | int | dict[str, Formula]),
     ]
-    down: Names
+    down: States
     transitions: tuple[Move, ...]
 
     def own_names(self) -> Collection[str]:
