@@ -13,7 +13,7 @@ from availopt.base.limits import Limit
 FILE_BYTES = Limit("file_bytes", 20_000_000, "bytes in a study file or a table")
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
+MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -58,7 +58,7 @@ def decode(content: bytes, file: str, encoding: str | None = None, *, choosable:
 
     `choosable` says whether a message may advise the key `encoding`.
     """
-    stated = next((name for mark, name in _MARKS if content.startswith(mark)), encoding) or _utf16(content)
+    stated = next((name for mark, name in MARKS if content.startswith(mark)), encoding) or _utf16(content)
     try:
         text = content.decode(stated or "utf-8")
         text.encode()  # a few codecs let lone surrogates through

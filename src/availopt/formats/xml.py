@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,20 +12,12 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from availopt.base.errors import InputError, LimitError
 from availopt.base.limits import Limit
+from availopt.formats.text import MARKS
 
 XML_BYTES = Limit("xml_bytes", 50_000_000, "bytes in an XML file")
 XML_DEPTH = Limit("xml_depth", 100, "levels of nested XML elements")
 
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_OPENINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
+_OPENINGS = (*MARKS, (b"<\0", "utf-16-le"), (b"\0<", "utf-16-be"))
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _OWN_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[A-Za-z_][\w.-]*;")
 
