@@ -139,6 +139,7 @@ def _vertex(name: str, element: Element) -> Vertex:
         "λ": element.keys.failure_rate,
         "short": element.keys.short_circuit_rate,
     }
-    detail = ", ".join(f"{word} {formula}" for word, formula in figures.items() if formula is not None)
-    mark = "open" if element.normally_open else f"{element.needs}/{len(element.normal)}" * (element.needs > 1)
+    rates = [f"{word} {formula}" for word, formula in figures.items() if formula is not None]
+    detail = ", ".join(["normally open", *rates] if element.normally_open else rates)
+    mark = f"{element.needs}/{len(element.normal)}" * (element.needs > 1)
     return Vertex(name, name, element.kind, mark, detail)
