@@ -67,3 +67,14 @@ def test_two_nets_in_step_do_not_multiply_under_a_tree():
         outputs={"down": "both.unavailability()"},
     )
     assert study.evaluate().outputs["down"] == pytest.approx(0.1, rel=0.02)
+
+
+def test_a_rate_that_a_parameter_makes_zero_does_not_break_the_step():
+    failing = {"from": "ok", "to": "ko", "delay": "exponential(rate=rate)"}
+    net = ao.PetriNet(places={"ok": 1, "ko": 0}, transitions=SHIFT | {"break_down": failing}, up="ok")
+    study = ao.Study(
+        parameters={"rate": 0},
+        models={"a": net, "b": net, "both": ao.FaultTree(top="a and b")},
+        outputs={"down": "both.unavailability()"},
+    )
+    assert study.evaluate().outputs["down"] == pytest.approx(0.1, rel=0.02)

@@ -23,9 +23,15 @@ def may_be_fixed(delay: object) -> bool:
 def may_end_at_any_time(delay: Delay | None) -> bool:
     """Whether it has a chance to come before any fixed delay."""
     return delay is not None and all(
-        isinstance(law, Call) and law.function in _FROM_ZERO and Number(0) not in law.children
+        isinstance(law, Call) and law.function in _FROM_ZERO and not _may_never_end(law)
         for law in law_branches(delay.tree)
     )
+
+
+def _may_never_end(law: Call) -> bool:
+    """A rate that is not written as a number may be zero for some design."""
+    rate = dict(law.keywords).get("rate")
+    return Number(0) in law.children or (rate is not None and not isinstance(rate, Number))
 
 
 def may_cycle(transitions: Collection[Transition], own: Collection[str]) -> bool:
