@@ -31,6 +31,10 @@ Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Work on this dask.distributed scheduler.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="PATH", help="Also write the tables: a folder, or a .csv, .xlsx or .json file."),
+]
 Time = Annotated[str, typer.Option(metavar="T", help="The mission time, in hours or with a unit.")]
 
 

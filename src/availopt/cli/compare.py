@@ -9,7 +9,7 @@ import typer
 
 from availopt.base.errors import InputError
 from availopt.cli import common, terminal
-from availopt.cli.disperse import Out, Samples
+from availopt.cli.disperse import Samples
 
 _LABEL = re.compile(r"([^=:]+):(.*)", re.DOTALL)
 _BETWEEN_VALUES = re.compile(r",(?=[^,=()]*=(?!=))")
@@ -31,7 +31,7 @@ def command(
     maximize: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="The highest wins.")] = None,
     values: common.Set = None,
     samples: Samples = None,
-    out: Out = None,
+    out: common.Out = None,
     seed: common.Seed = 0,
     jobs: common.Jobs = None,
     cluster: common.Cluster = None,

@@ -1,6 +1,5 @@
 """`availopt disperse`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,10 +7,6 @@ import typer
 from availopt.cli import common, terminal
 
 Samples = Annotated[int | None, typer.Option(min=2, metavar="N", help="In place of [dispersion] samples.")]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="PATH", help="Also write the tables: a folder, or a .csv, .xlsx or .json file."),
-]
 
 
 def command(
@@ -25,7 +20,7 @@ def command(
     morris: Annotated[
         bool | None, typer.Option("--morris/--no-morris", help="Screen by Morris' method.")
     ] = None,
-    out: Out = None,
+    out: common.Out = None,
     seed: common.Seed = 0,
     jobs: common.Jobs = None,
     cluster: common.Cluster = None,

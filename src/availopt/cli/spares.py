@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from availopt.cli import common, terminal
-from availopt.cli.disperse import Out
 
 
 def command(
@@ -19,7 +18,7 @@ def command(
     purchase: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the purchase list to a .csv or .xlsx file.")
     ] = None,
-    out: Out = None,
+    out: common.Out = None,
     seed: common.Seed = 0,
     jobs: common.Jobs = None,
     as_json: common.Json = False,

@@ -1,7 +1,6 @@
 """`availopt sweep`."""
 
 import unicodedata
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -39,9 +38,7 @@ def command(
     optimize: Annotated[bool, typer.Option("--optimize", help="Search again at each point.")] = False,
     evaluations: Evaluations = None,
     values: common.Set = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Also write a .csv, .xlsx or .json file, or a folder.")
-    ] = None,
+    out: common.Out = None,
     seed: common.Seed = 0,
     jobs: common.Jobs = None,
     cluster: common.Cluster = None,
